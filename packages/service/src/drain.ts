@@ -1,0 +1,36 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http'
+import { Server as TcpServer, type Socket } from 'node:net'
+import { Server as TlsServer } from 'node:tls'
+
+/** An idle connection may have a request on the wire: it gets this long to arrive. */
+const IDLE_GRACE_MS = 250
+
+/**
+ * Call before listening. The function that it returns stops accepting, answers what still arrives with
+ * `Connection: close`, closes idle connections, and resolves once the last connection is gone.
+ */
+export function drainable(server: Server): () => Promise<void> {
+  const sockets = new Set<Socket>()
+  server.on(server instanceof TlsServer ? 'secureConnection' : 'connection', (socket: Socket) => {
+    sockets.add(socket)
+    socket.once('close', () => sockets.delete(socket))
+  })
+
+  return async () => {
+    server.prependListener('request', (_: IncomingMessage, response: ServerResponse) => {
+      response.shouldKeepAlive = false
+    })
+    // Node has no public way to reach the response that a connection is waiting for.
+    for (const socket of sockets as Set<Socket & { _httpMessage?: ServerResponse | null }>) {
+      if (socket._httpMessage?.headersSent === false) socket._httpMessage.shouldKeepAlive = false
+    }
+    const sweep = setInterval(() => {
+      server.closeIdleConnections()
+      // Node does not count a connection as idle before its first request.
+      for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy()
+    }, IDLE_GRACE_MS)
+    // The HTTP server's own `close` cuts idle connections at once, with no grace.
+    await new Promise((resolve) => TcpServer.prototype.close.call(server, resolve))
+    clearInterval(sweep)
+  }
+}

@@ -1,0 +1,23 @@
+import { type Logger, destination, pino, stdTimeFunctions } from 'pino'
+
+export type { Logger }
+
+/** Lines that wait for a slow reader of standard output. Beyond this they are dropped, and counted. */
+const MOST_WAITING_BYTES = 8 * 2 ** 20
+
+/** JSON lines on standard output, written in the background so that a slow reader stalls no request. */
+export function createLogger(name: string, level: string): Logger {
+  const output = destination({ dest: 1, sync: false, maxLength: MOST_WAITING_BYTES })
+  const log = pino(
+    { name, level, timestamp: stdTimeFunctions.isoTime, formatters: { level: (label) => ({ level: label }) } },
+    output,
+  )
+  let dropped = 0
+  output.on('drop', () => dropped++)
+  output.on('drain', () => {
+    const lines = dropped
+    dropped = 0
+    if (lines > 0) log.warn({ lines }, 'log lines were dropped: standard output was read too slowly')
+  })
+  return log
+}

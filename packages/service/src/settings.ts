@@ -1,0 +1,32 @@
+import { z } from 'zod'
+import { InputError } from './input-error.js'
+import type { ShutdownSettings } from './shutdown.js'
+import { duration, oneOf, positiveDuration } from './values.js'
+
+export type Environment = Readonly<Record<string, string | undefined>>
+
+/** The variables that every app takes. */
+export const serviceVariables = {
+  LOG_LEVEL: oneOf('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent').prefault('info'),
+  SHUTDOWN_DELAY: duration.prefault('0s'),
+  SHUTDOWN_TIMEOUT: positiveDuration.prefault('30s'),
+}
+
+/** The timeout counts from the signal, so a longer delay would leave no time to finish requests. */
+export const delayFitsTimeout = z.refine<ShutdownSettings>(
+  (settings) => settings.SHUTDOWN_DELAY < settings.SHUTDOWN_TIMEOUT,
+  { path: ['SHUTDOWN_DELAY'], error: 'must be shorter than SHUTDOWN_TIMEOUT, which includes it' },
+)
+
+/** Reads every variable of `schema`, or refuses them all with a line for each problem. Empty counts as unset. */
+export function readSettings<T>(schema: z.ZodType<T>, environment: Environment): T {
+  const given = Object.fromEntries(Object.entries(environment).filter(([, value]) => value?.trim()))
+  const result = schema.safeParse(given)
+  if (result.success) return result.data
+  throw new InputError(result.error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('\n'))
+}
+
+/** A variable with no default. `example` shows in the refusal. */
+export function required<T>(value: z.ZodType<T, string>, example: string): z.ZodType<T, string> {
+  return z.string({ error: `is not set; set it to a value such as ${example}` }).pipe(value)
+}
