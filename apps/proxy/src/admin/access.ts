@@ -1,0 +1,25 @@
+import { hash, timingSafeEqual } from 'node:crypto'
+import type { FastifyRequest } from 'fastify'
+
+export interface Denial {
+  readonly status: 401 | 403
+  readonly detail: string
+}
+
+const LOOPBACK_ADDRESS = /^((::ffff:)?127\.|::1$)/
+const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])(:\d+)?$/i
+
+/** Why a request may not use the admin API, if so. */
+export function denial({ headers, socket }: FastifyRequest, token: string | undefined): Denial | undefined {
+  if (token !== undefined) {
+    const [, given = ''] = /^bearer +(.+)$/i.exec(headers.authorization ?? '') ?? []
+    // Hashed first, so that the comparison does not show the token's length either.
+    const matches = timingSafeEqual(hash('sha256', given, 'buffer'), hash('sha256', token, 'buffer'))
+    return matches ? undefined : { status: 401, detail: 'Send ADMIN_TOKEN as "Authorization: Bearer TOKEN".' }
+  }
+  // Host and Origin keep out a web page in the operator's browser, also one whose name resolves to loopback.
+  const { host = '', origin = `http://${host}` } = headers
+  const local = LOOPBACK_ADDRESS.test(socket.remoteAddress ?? '') && LOOPBACK_HOST.test(host)
+  if (local && origin === `http://${host}`) return undefined
+  return { status: 403, detail: 'Without ADMIN_TOKEN the admin API answers on loopback only, and to no other origin.' }
+}

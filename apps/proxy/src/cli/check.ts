@@ -1,0 +1,32 @@
+import type { Command } from 'commander'
+import { InputError } from '#service/input-error.js'
+import { loadTable } from '../config/routes-file.js'
+import { readProxySettings } from '../config/settings.js'
+import { summarize } from '../routing/route.js'
+import type { RouteTable } from '../routing/table.js'
+import { columns } from './columns.js'
+import { loadOffline } from './offline-table.js'
+
+export function addCheckCommand(program: Command): void {
+  program
+    .command('check')
+    .description('validate the variables and the routes file as the proxy would, and list the routes')
+    .argument('[file]', 'a routes file to check in place of ROUTES_FILE; the two URLs may then be unset')
+    .option('--json', 'print JSON')
+    .action((file: string | undefined, { json }: { json?: true }) => {
+      let table: RouteTable
+      try {
+        table = file === undefined ? loadTable(readProxySettings(process.env)) : loadOffline({ routes: file }).table
+      } catch (error) {
+        if (json && error instanceof InputError) {
+          console.log(JSON.stringify({ valid: false, problems: error.message.split('\n') }))
+        }
+        throw error
+      }
+      const routes = table.routes.map(summarize)
+      if (json) return console.log(JSON.stringify({ valid: true, routes }))
+      const rows = routes.map(({ name, path, mode, to }) => [name, path, mode, to])
+      console.log(columns([['ROUTE', 'PATH', 'MODE', 'TO'], ...rows]))
+      console.log('The settings are valid. Whatever no route claims goes to legacy.')
+    })
+}

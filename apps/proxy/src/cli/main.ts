@@ -1,0 +1,13 @@
+#!/usr/bin/env node
+import { createProgram, runProgram } from '#service/command.js'
+import { addCheckCommand } from './check.js'
+import { addDemoCommand } from './demo.js'
+import { addExplainCommand } from './explain.js'
+import { addProxyCommand } from './proxy.js'
+
+const program = createProgram('strangler', 'Moves traffic off a monolith, one reversible step at a time.')
+addProxyCommand(program)
+addDemoCommand(program)
+addCheckCommand(program)
+addExplainCommand(program)
+await runProgram(program)

@@ -1,0 +1,30 @@
+import type { Command } from 'commander'
+import { createLogger } from '#service/logger.js'
+import { stopOnSignal } from '#service/shutdown.js'
+import { readProxySettings } from '../config/settings.js'
+
+const VARIABLES = `
+Variables (docs/settings.md has them all):
+  LEGACY_TARGET_URL  the monolith, such as http://monolith:8000 (required)
+  NEW_TARGET_URL     the new service (required)
+  MIGRATION_MODE     legacy (default), shadow, migrate, a share such as 10%, or full
+  ROUTES_FILE        YAML or JSON, reloaded on change and on SIGHUP
+  LISTEN_ADDR        traffic (default :8080)
+  ADMIN_ADDR         probes, metrics and the admin API (default 127.0.0.1:9090)`
+
+export function addProxyCommand(program: Command): void {
+  program
+    .command('proxy')
+    .description('run the proxy, set up by environment variables')
+    .addHelpText('after', VARIABLES)
+    .action(async () => {
+      const settings = readProxySettings(process.env)
+      const log = createLogger('strangler', settings.LOG_LEVEL)
+      const { buildProxy } = await import('../proxy.js')
+      const proxy = buildProxy(settings, log)
+      process.on('SIGHUP', () => proxy.reload())
+      stopOnSignal(proxy, settings, log)
+      const backends = { legacy: settings.LEGACY_TARGET_URL, new: settings.NEW_TARGET_URL }
+      log.info({ ...(await proxy.listen()), ...backends, mode: settings.MIGRATION_MODE.name }, 'listening')
+    })
+}

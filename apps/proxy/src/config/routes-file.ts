@@ -1,0 +1,101 @@
+import { readFileSync, statSync } from 'node:fs'
+import { type Document, LineCounter, isMap, isNode, isScalar, isSeq, parseDocument } from 'yaml'
+import type { z } from 'zod'
+import { InputError, messageOf } from '#service/input-error.js'
+import { RouteTable } from '../routing/table.js'
+import { type Problem, type RouteDefaults, compileRoutes } from './compile.js'
+import { BUILT_IN_ROUTES, routesSchema } from './routes-schema.js'
+import { type Settings, defaultTimeouts } from './settings.js'
+
+const MOST_BYTES = 8 * 2 ** 20
+const MOST_PROBLEMS_SHOWN = 20
+
+/** The table that the settings describe: that of ROUTES_FILE, or the built-in route. */
+export function loadTable(settings: Settings): RouteTable {
+  return readRoutes(settings.ROUTES_FILE, {
+    newOrigin: settings.NEW_TARGET_URL,
+    mode: settings.MIGRATION_MODE,
+    timeouts: defaultTimeouts(settings),
+  })
+}
+
+/** Throws an InputError with `file:line: key: what is wrong` for each problem. */
+export function readRoutes(file: string | undefined, defaults: RouteDefaults): RouteTable {
+  if (file === undefined) return compileRoutes(BUILT_IN_ROUTES, defaults) as RouteTable
+  const lines = new LineCounter()
+  const document = parseDocument(readText(file), {
+    schema: 'failsafe',
+    merge: true,
+    lineCounter: lines,
+    prettyErrors: false,
+  })
+  const place = (offset: number): string => `${file}:${Math.max(lines.linePos(offset).line, 1)}`
+  const [syntaxError] = document.errors
+  if (syntaxError) throw new InputError(`${place(syntaxError.pos[0])}: not valid YAML or JSON: ${syntaxError.message}`)
+
+  const parsed = routesSchema.safeParse(plainValue(document, file), { error: wrongShape })
+  const result = parsed.success ? compileRoutes(parsed.data, defaults) : parsed.error.issues.flatMap(problemsOf)
+  if (result instanceof RouteTable) return result
+  const shown = result
+    .slice(0, MOST_PROBLEMS_SHOWN)
+    .map(({ path, message }) => `${place(offsetOf(document, path))}: ${keyOf(path)}: ${message}`)
+  if (result.length > shown.length) shown.push(`and ${result.length - shown.length} more`)
+  throw new InputError(shown.join('\n'))
+}
+
+function readText(file: string): string {
+  let bytes: Buffer
+  try {
+    if (statSync(file).size > MOST_BYTES) throw new Error('it is larger than 8 MiB')
+    bytes = readFileSync(file)
+  } catch (error) {
+    throw new InputError(`${file}: cannot read the routes file: ${messageOf(error)}`)
+  }
+  // YAML 1.2, 5.2: a byte-order mark, or else the zero byte of the first character, shows UTF-16.
+  const [first, second] = bytes
+  const encoding = first === 0xfe || first === 0 ? 'utf-16be' : first === 0xff || second === 0 ? 'utf-16le' : 'utf-8'
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n')
+  const damaged = text.split('\n').findIndex((line) => /^[^#]*\ufffd/.test(line))
+  if (damaged >= 0) throw new InputError(`${file}:${damaged + 1}: not valid ${encoding}; save the file as UTF-8`)
+  return text
+}
+
+function plainValue(document: Document, file: string): unknown {
+  try {
+    return document.toJS({ maxAliasCount: 100_000 }) ?? {}
+  } catch (error) {
+    throw new InputError(`${file}: ${messageOf(error)}; put a value that starts with * in quotes`)
+  }
+}
+
+function wrongShape(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.code !== 'invalid_type') return undefined
+  const shape = issue.expected === 'string' ? 'one value' : issue.expected === 'array' ? 'a list' : 'a map of keys'
+  if (issue.input === undefined) return `is missing; it takes ${shape}`
+  // `body: user_id` in a list is a map to YAML.
+  const quoting = issue.expected === 'string' && !Array.isArray(issue.input) ? ' (no space after a colon in it)' : ''
+  return `must be ${shape}${quoting}`
+}
+
+function problemsOf(issue: z.core.$ZodIssue): Problem[] {
+  if (issue.code === 'unrecognized_keys') return issue.keys.map((key) => ({ ...issue, path: [...issue.path, key] }))
+  return issue.code === 'invalid_key' ? issue.issues.map(({ message }) => ({ path: issue.path, message })) : [issue]
+}
+
+/** Where the key stands or, if it is missing, the nearest key above it. */
+function offsetOf(document: Document, path: readonly PropertyKey[]): number {
+  for (let depth = path.length; depth > 0; depth--) {
+    const parent = document.getIn(path.slice(0, depth - 1), true)
+    const step = path[depth - 1]
+    const node = isMap(parent)
+      ? parent.items.find(({ key }) => isScalar(key) && key.value === step)?.key
+      : isSeq(parent) && parent.items[Number(step)]
+    if (isNode(node) && node.range) return node.range[0]
+  }
+  return 0
+}
+
+function keyOf(path: readonly PropertyKey[]): string {
+  const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`))
+  return steps.join('').slice(1) || 'the file'
+}

@@ -1,0 +1,82 @@
+import { METHODS } from 'node:http'
+import { z } from 'zod'
+import { positiveDuration, refuse, share, textValue } from '#service/values.js'
+import { bytesOf } from '../message/bytes.js'
+import { isToken } from '../message/headers.js'
+import { canonicalUser } from '../routing/bucket.js'
+import { parsePattern } from '../routing/pattern.js'
+import { parseUserSource } from '../routing/user-source.js'
+import { listOf, section } from './shapes.js'
+import { mode, origin } from './values.js'
+
+/** Also the limit of the `route` label of metrics. */
+const MOST_ROUTES = 10_000
+
+const name = textValue((text) =>
+  /^[\w.-]{1,64}$/.test(text) ? text : refuse(text, 'a name: use up to 64 letters, digits, ".", "_" and "-"'),
+)
+const headerName = textValue((text) => (isToken(text) ? text.toLowerCase() : refuse(text, 'a header name')))
+const method = textValue((text) =>
+  METHODS.includes(text.toUpperCase()) ? text.toUpperCase() : refuse(text, 'an HTTP method, such as GET or POST'),
+)
+const host = textValue((text) =>
+  /^((\*\.)?[\w-]+(\.[\w-]+)*|\[[\da-f:]+\])$/i.test(text)
+    ? text.toLowerCase()
+    : refuse(text, 'a host without scheme or port, such as shop.example or "*.shop.example"'),
+)
+const pattern = textValue(parsePattern)
+const target = textValue((text) =>
+  /^\/[!-~]*$/.test(text) ? text : refuse(text, 'a path on legacy, such as /session'),
+)
+const passedHeader = headerName.refine(
+  (given) => !/^(host|connection|keep-alive|content-length|transfer-encoding|upgrade|expect)$/.test(given),
+  'describes the connection, and cannot be passed on; name headers such as x-user-id',
+)
+const notEmpty = z.minLength(1, 'is empty, so the route would never match; name one, or leave the key out')
+
+const route = section({
+  name,
+  match: section({
+    path: pattern.prefault('/*'),
+    methods: listOf(method).check(notEmpty).optional(),
+    host: listOf(host).check(notEmpty).optional(),
+    headers: z.record(headerName, textValue(bytesOf)).default({}),
+  }),
+  rewrite: pattern.optional(),
+  user: listOf(textValue(parseUserSource)).prefault(['body:user_id', 'header:x-user-id']),
+  to: name.prefault('new'),
+  mode: mode.optional(),
+  canary: section({
+    header: headerName
+      .transform((given): string | false => (/^(false|no|off)$/.test(given) ? false : given))
+      .prefault('x-canary-user'),
+    users: listOf(textValue(canonicalUser)).default([]),
+  }).prefault({}),
+  shadow: section({ sample: share.prefault('100%') }).prefault({}),
+  authorize: z
+    .preprocess(
+      (given) => (typeof given === 'string' ? { path: given } : given),
+      section({ path: target, headers: listOf(passedHeader).default([]) }),
+    )
+    .optional(),
+  timeouts: section({
+    connect: positiveDuration.optional(),
+    firstByte: positiveDuration.optional(),
+    idle: positiveDuration.optional(),
+    client: positiveDuration.optional(),
+  }).default({}),
+})
+
+/** The routes file. Every scalar arrives as text, so that `1.0` and a 64-bit user ID keep their spelling. */
+export const routesSchema = section({
+  version: textValue((text) => text === '1' || refuse(text, 'a version that this release reads; use 1')).optional(),
+  backends: z.record(name, origin).default({}),
+  routes: z.array(route).max(MOST_ROUTES, `holds more than ${MOST_ROUTES} routes`),
+})
+
+export type RoutesDocument = z.output<typeof routesSchema>
+export type RouteEntry = z.output<typeof route>
+
+export const BUILT_IN_ROUTES: RoutesDocument = routesSchema.parse({
+  routes: [{ name: 'profile-update', match: { path: '/api/v1/profile/update' }, rewrite: '/api/v2/profile/update' }],
+})

@@ -1,0 +1,64 @@
+import { createSecureContext } from 'node:tls'
+import { z } from 'zod'
+import { messageOf } from '#service/input-error.js'
+import { type Environment, delayFitsTimeout, readSettings, required, serviceVariables } from '#service/settings.js'
+import { address, byteSize, flag, pemFile, positiveDuration, wholeNumber } from '#service/values.js'
+import type { Timeouts } from '../routing/route.js'
+import { addressRanges, mode, origin } from './values.js'
+
+const variables = z.object({
+  ...serviceVariables,
+  LEGACY_TARGET_URL: required(origin, 'http://monolith:8000'),
+  NEW_TARGET_URL: required(origin, 'http://profile-writer:8081'),
+  MIGRATION_MODE: mode.prefault('legacy'),
+  ROUTES_FILE: z.string().trim().optional(),
+  LISTEN_ADDR: address.prefault(':8080'),
+  ADMIN_ADDR: address.prefault('127.0.0.1:9090'),
+  ADMIN_TOKEN: z.string().trim().optional(),
+  ACCESS_LOG: flag.prefault('false'),
+  TRUSTED_PROXIES: addressRanges.optional(),
+  TLS_CERT_FILE: pemFile.optional(),
+  TLS_KEY_FILE: pemFile.optional(),
+  BACKEND_CA_FILE: pemFile.optional(),
+  CONNECT_TIMEOUT: positiveDuration.prefault('5s'),
+  FIRST_BYTE_TIMEOUT: positiveDuration.prefault('60s'),
+  IDLE_TIMEOUT: positiveDuration.prefault('60s'),
+  CLIENT_TIMEOUT: positiveDuration.prefault('60s'),
+  HEADERS_TIMEOUT: positiveDuration.prefault('20s'),
+  MAX_CONNECTIONS: wholeNumber(1, 1_000_000).prefault('10000'),
+  MAX_KEPT_BODY: byteSize.prefault('1MiB'),
+  SHADOW_MAX_COPIES: wholeNumber(1, 100_000).prefault('256'),
+  SHADOW_MAX_BYTES: byteSize.prefault('64MiB'),
+  SHADOW_TIMEOUT: positiveDuration.prefault('10s'),
+})
+
+export type Settings = Readonly<z.output<typeof variables>>
+
+/** The listener's certificate and key come as a pair that fits. */
+function checkCertificate({ TLS_CERT_FILE: cert, TLS_KEY_FILE: key }: Settings, context: z.RefinementCtx): void {
+  const complain = (variable: string, message: string): void =>
+    context.addIssue({ code: 'custom', path: [variable], message })
+  if (cert && !key) complain('TLS_KEY_FILE', 'is not set; TLS_CERT_FILE needs its private key')
+  else if (key && !cert) complain('TLS_CERT_FILE', 'is not set; TLS_KEY_FILE needs its certificate')
+  else if (cert) {
+    try {
+      createSecureContext({ cert, key })
+    } catch (error) {
+      complain('TLS_KEY_FILE', `must be the unencrypted key of TLS_CERT_FILE: ${messageOf(error)}`)
+    }
+  }
+}
+
+export function readProxySettings(environment: Environment): Settings {
+  return Object.freeze(readSettings(variables.check(delayFitsTimeout).superRefine(checkCertificate), environment))
+}
+
+/** For requests that no route claims, and routes that name none of their own. */
+export function defaultTimeouts(settings: Settings): Timeouts {
+  return {
+    connect: settings.CONNECT_TIMEOUT,
+    firstByte: settings.FIRST_BYTE_TIMEOUT,
+    idle: settings.IDLE_TIMEOUT,
+    client: settings.CLIENT_TIMEOUT,
+  }
+}

@@ -1,0 +1,31 @@
+import { BlockList, isIP } from 'node:net'
+import { InputError } from '#service/input-error.js'
+import { refuse, textValue } from '#service/values.js'
+import { parseMode } from '../routing/mode.js'
+
+export const mode = textValue(parseMode)
+
+/** A backend's scheme, host and port. */
+export const origin = textValue((text) => {
+  // Not echoed: it would put a password in the log.
+  if (text.includes('@')) throw new InputError('holds credentials, which the proxy does not send; leave them out')
+  const url = /^https?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined
+  if (!url) refuse(text, 'an http or https URL, such as http://monolith:8000')
+  if (url.pathname !== '/' || url.search || url.hash) {
+    throw new InputError(`has more than a host and port; use ${url.origin}, and a route's rewrite to change paths`)
+  }
+  return url.origin
+})
+
+/** Addresses and CIDR ranges, apart by commas or spaces. */
+export const addressRanges = textValue((text) => {
+  const ranges = new BlockList()
+  for (const range of text.split(/[\s,]+/).filter(Boolean)) {
+    const [, address = '', bits] = /^([^/]+)(?:\/(\d+))?$/.exec(range) ?? []
+    const version = isIP(address)
+    const width = version === 4 ? 32 : 128
+    if (!version || Number(bits ?? 0) > width) refuse(range, 'an IP address or range, such as 10.0.0.0/8 or ::1')
+    ranges.addSubnet(address, Number(bits ?? width), version === 4 ? 'ipv4' : 'ipv6')
+  }
+  return ranges
+})

@@ -1,0 +1,56 @@
+import { type ChildProcess, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { tmpdir } from 'node:os'
+import { dirname, join } from 'node:path'
+import { createInterface } from 'node:readline'
+
+const require = createRequire(import.meta.url)
+const MANIFEST = require.resolve('strangler/package.json')
+const { bin } = require(MANIFEST) as { bin: Record<string, string> }
+
+export interface Listening {
+  readonly address: string
+  readonly admin?: string
+}
+
+/** The demo's processes and their scratch folder. */
+export class Stage {
+  readonly folder = mkdtempSync(join(tmpdir(), 'strangler-demo-'))
+  private readonly children: ChildProcess[] = []
+
+  constructor() {
+    // Also after a crash, or when the reader of our output has gone.
+    process.once('exit', () => {
+      for (const child of this.children) child.kill('SIGKILL')
+      rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 })
+    })
+  }
+
+  /** Starts one of the package's commands on a free loopback port. Its warnings and errors show on ours. */
+  start(name: string, args: string[], variables: Record<string, string> = {}): Promise<Listening> {
+    const child = spawn(process.execPath, [join(dirname(MANIFEST), bin[name]!), ...args], {
+      cwd: this.folder,
+      // None of the caller's variables: a SCYLLA_NODES among them would send demo writes to a real database.
+      env: { LISTEN_ADDR: '127.0.0.1:0', ...variables },
+      stdio: ['ignore', 'pipe', 'inherit'],
+    })
+    this.children.push(child)
+    return new Promise((resolve, reject) => {
+      child.once('error', reject).once('exit', (code) => reject(new Error(`${name} exited with ${code}`)))
+      createInterface(child.stdout).on('line', (line) => {
+        const entry = JSON.parse(line) as Listening & { level: string; msg: string }
+        if (entry.msg === 'listening') resolve(entry)
+        else if (entry.level === 'error') console.error(line)
+      })
+    })
+  }
+
+  /** Stops them gracefully, the proxy first. */
+  async stop(): Promise<void> {
+    for (const child of this.children.toReversed()) {
+      if (child.kill('SIGTERM')) await once(child, 'exit')
+    }
+  }
+}

@@ -1,0 +1,35 @@
+import type { Answer, RequestHead } from '../message/message.js'
+import type { Match } from '../routing/table.js'
+import type { Failure } from './failure.js'
+
+/** A client's request with its answer, once it is over. */
+export interface Exchange {
+  readonly requestId: string
+  /** Microseconds since 1970. */
+  readonly arrivedAt: number
+  /** As the client sent it. */
+  readonly request: RequestHead
+  /** As legacy gets it. */
+  readonly forwarded: RequestHead
+  /** Undefined where it was too large to keep, or had not all arrived when the answer ended. */
+  readonly body: Buffer | undefined
+  /** As stated, or Infinity for chunks. */
+  readonly bodyLength: number
+  /** Undefined where no route claimed the request. */
+  readonly match: Match | undefined
+  /** The name of the backend that was asked. */
+  readonly backend: string
+  /** What the client got: 499 if it left first. */
+  readonly status: number
+  /** There if the backend got as far as its head. */
+  readonly answer: Answer | undefined
+  /** There if the answer did not reach its end. */
+  readonly failure: Failure | undefined
+}
+
+/** Hears of every exchange after the client has been served. */
+export interface Observer {
+  /** Whether it needs the bodies of such a request and its answer, up to MAX_KEPT_BODY each. */
+  wantsBodies(match: Match | undefined): boolean
+  observe(exchange: Exchange): void
+}

@@ -1,0 +1,36 @@
+/** Each way in which the proxy itself answers, with its status and what the client is told. */
+const KINDS = {
+  unreachable: [502, 'The backend could not be reached.'],
+  broken: [502, 'The backend closed the connection, or its answer was not valid HTTP.'],
+  authorize_failed: [502, 'The session could not be checked.'],
+  answer_too_large: [502, 'The answer of the backend was too large.'],
+  connect_timeout: [504, 'The backend did not accept a connection in time.'],
+  first_byte_timeout: [504, 'The backend did not answer in time.'],
+  idle_timeout: [504, 'The backend stopped in the middle of its answer.'],
+  total_timeout: [504, 'The backend did not finish in time.'],
+  client_timeout: [408, 'The client stopped sending or reading.'],
+  client_gone: [499, 'The client closed the connection.'],
+  headers_timeout: [408, 'The request headers did not arrive in time.'],
+  headers_too_large: [431, 'The request line and headers are larger than 64 KiB.'],
+  malformed: [400, 'The request is not valid HTTP/1.1.'],
+  ambiguous: [400, 'The request could be read in two ways: check Host, Content-Length and Transfer-Encoding.'],
+  connect_method: [501, 'This is not a forward proxy: CONNECT is not served.'],
+  too_many_connections: [503, 'The proxy has reached its limit of connections.'],
+  loop: [508, 'The request came back to the proxy that sent it: a backend URL points at the proxy.'],
+} as const satisfies Record<string, readonly [number, string]>
+
+export type FailureKind = keyof typeof KINDS
+
+export interface Failure {
+  readonly kind: FailureKind
+  /** For the log only: it can name internal hosts. */
+  readonly cause?: string
+}
+
+export function statusOf(kind: FailureKind): number {
+  return KINDS[kind][0]
+}
+
+export function detailOf(kind: FailureKind): string {
+  return KINDS[kind][1]
+}

@@ -1,0 +1,35 @@
+import { type RawHeaders, headerValue } from './headers.js'
+
+export interface RequestHead {
+  readonly method: string
+  /** As on the request line, one character a byte. */
+  readonly target: string
+  readonly headers: RawHeaders
+}
+
+export interface AnswerHead {
+  readonly status: number
+  readonly statusText: string
+  readonly headers: RawHeaders
+}
+
+export interface Answer extends AnswerHead {
+  /** As sent, so still compressed. Undefined where it was not kept whole. */
+  readonly body: Buffer | undefined
+  /** From sending the request to the answer's last byte. */
+  readonly milliseconds: number
+}
+
+/** Any method that is not safe (RFC 9110, 9.2.1). */
+export function isWrite(method: string): boolean {
+  return method !== 'GET' && method !== 'HEAD' && method !== 'OPTIONS' && method !== 'TRACE'
+}
+
+/** RFC 9110, 9.2.2. */
+export function isIdempotent(method: string): boolean {
+  return !isWrite(method) || method === 'PUT' || method === 'DELETE'
+}
+
+export function isEventStream({ headers }: AnswerHead): boolean {
+  return /^text\/event-stream/i.test(headerValue(headers, 'content-type') ?? '')
+}

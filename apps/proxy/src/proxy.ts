@@ -1,0 +1,47 @@
+import { listen } from '#service/listen.js'
+import type { Logger } from '#service/logger.js'
+import type { Stoppable } from '#service/shutdown.js'
+import { buildAdmin } from './admin/app.js'
+import { LiveTable } from './config/live-table.js'
+import type { Settings } from './config/settings.js'
+import { Metrics } from './metrics/metrics.js'
+import { Shadow } from './shadow/shadow.js'
+import { buildTraffic } from './traffic/traffic.js'
+
+export interface Proxy extends Stoppable {
+  /** Opens both ports, and returns them as bound. */
+  listen(): Promise<{ address: string; admin: string }>
+  reload(): void
+}
+
+/** Puts the proxy together from its parts. */
+export function buildProxy(settings: Settings, log: Logger): Proxy {
+  const table = new LiveTable(settings, log)
+  const metrics = new Metrics(table)
+  const shadow = new Shadow({ settings, metrics, log, now: () => performance.now(), random: Math.random })
+  const traffic = buildTraffic({ settings, table, metrics, log, observers: [shadow] })
+  let notReady: string | undefined = 'starting'
+  const admin = buildAdmin({
+    token: settings.ADMIN_TOKEN,
+    table,
+    registry: metrics.registry,
+    whyNotReady: () => notReady,
+  })
+
+  return {
+    async listen() {
+      const adminAddress = await listen(admin, settings.ADMIN_ADDR, 'ADMIN_ADDR')
+      const address = await listen(traffic.app, settings.LISTEN_ADDR, 'LISTEN_ADDR')
+      notReady = undefined
+      return { address, admin: adminAddress }
+    },
+    reload: () => table.reload(),
+    retire: () => (notReady = 'stopping'),
+    // The admin port stays up to the end, so that probes and the last scrape are answered.
+    async stop() {
+      table.stopWatching()
+      await traffic.drain()
+      await shadow.drain()
+    },
+  }
+}

@@ -1,0 +1,31 @@
+import { parseShare, refuse } from '#service/values.js'
+import { BUCKETS } from './bucket.js'
+
+export interface Mode {
+  /** The one spelling that logs, metrics and the admin API use. */
+  readonly name: string
+  /** `migrate` and the shares are all canaries: they differ in `buckets` alone. */
+  readonly kind: 'legacy' | 'shadow' | 'canary' | 'full'
+  /** New serves the users whose bucket is below this. */
+  readonly buckets: number
+}
+
+const FULL: Mode = { name: 'full', kind: 'full', buckets: BUCKETS }
+const NAMED: readonly Mode[] = [
+  { name: 'legacy', kind: 'legacy', buckets: 0 },
+  { name: 'shadow', kind: 'shadow', buckets: 0 },
+  { name: 'migrate', kind: 'canary', buckets: 0 },
+  FULL,
+]
+const SPELLINGS = 'legacy, shadow, migrate, full, or a share from 0% to 100% in steps of 0.01%, such as 10% or 0.1'
+
+export function parseMode(text: string): Mode {
+  const spelling = text.trim().toLowerCase()
+  const named = NAMED.find(({ name }) => name === spelling)
+  if (named) return named
+  const buckets = parseShare(spelling)
+  if (buckets === BUCKETS) return FULL
+  if (buckets !== undefined) return { name: `${buckets / 100}%`, kind: 'canary', buckets }
+  const doubt = /^\d+$/.test(spelling) ? ` (a bare number is ambiguous: did you mean ${spelling}%?)` : ''
+  return refuse(text, `a mode${doubt}; use ${SPELLINGS}`)
+}

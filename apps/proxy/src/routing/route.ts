@@ -1,0 +1,55 @@
+import type { Mode } from './mode.js'
+import type { Pattern } from './pattern.js'
+import type { Rewrite } from './rewrite.js'
+import type { UserSource } from './user-source.js'
+
+export interface BackendAddress {
+  readonly name: string
+  /** Scheme, host and port. */
+  readonly origin: string
+}
+
+/** In milliseconds. */
+export interface Timeouts {
+  readonly connect: number
+  /** From the request's last byte to the answer's head. */
+  readonly firstByte: number
+  /** Between two pieces of an answer. */
+  readonly idle: number
+  /** For a client that stops sending its body, or reading the answer. */
+  readonly client: number
+}
+
+export interface Authorize {
+  /** A target on legacy. */
+  readonly path: string
+  /** Lower-case names of the headers of legacy's answer that go on to new. */
+  readonly headers: readonly string[]
+}
+
+export interface Route {
+  readonly name: string
+  readonly path: Pattern
+  readonly methods: readonly string[] | undefined
+  /** Lower case, without a port. `*.example.com` takes any subdomain. */
+  readonly hosts: readonly string[] | undefined
+  /** Lower-case name, and the value as bytes; `*` takes any value. */
+  readonly headers: readonly (readonly [string, string])[]
+  readonly rewrite: Rewrite | undefined
+  readonly user: readonly UserSource[]
+  readonly to: BackendAddress
+  readonly mode: Mode
+  readonly canary: { readonly header: string | false; readonly users: ReadonlySet<string> }
+  /** Shadow copies the users whose bucket is below `sample`. */
+  readonly shadow: { readonly sample: number }
+  readonly authorize: Authorize | undefined
+  readonly timeouts: Timeouts
+}
+
+/** Stands for the route in logs and metrics where none claims a request. No route can have this name. */
+export const NO_ROUTE = '(none)'
+
+/** A route as the admin API and the commands show it. */
+export function summarize({ name, mode, path, to }: Route): Record<'name' | 'mode' | 'path' | 'to', string> {
+  return { name, mode: mode.name, path: path.text, to: to.name }
+}

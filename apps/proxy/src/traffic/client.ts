@@ -1,0 +1,32 @@
+import type { BlockList, Socket } from 'node:net'
+import type { Peer } from '../forward/request-headers.js'
+
+/** A client that has closed its sending side may still be reading, or be gone: it gets this much silence. */
+const HALF_CLOSED_MS = 2000
+
+/** The request that a connection is being served. */
+export interface Current {
+  readonly hasAnswer: boolean
+  /** Its answer is an event stream or a tunnel, which has no end to wait for. */
+  readonly isEndless: boolean
+  onClientGone(): void
+  endStream(): void
+}
+
+/** One client connection. It is served one request at a time. */
+export class Client implements Peer {
+  readonly address: string
+  readonly trusted: boolean
+  readonly scheme: 'http' | 'https'
+  current: Current | undefined
+  /** Requests that wait behind the current one. */
+  pipelined = 0
+
+  constructor(socket: Socket, trustedProxies: BlockList | undefined) {
+    this.address = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '')
+    this.trusted = trustedProxies?.check(this.address, this.address.includes(':') ? 'ipv6' : 'ipv4') ?? false
+    this.scheme = 'encrypted' in socket ? 'https' : 'http'
+    socket.once('end', () => socket.setTimeout(HALF_CLOSED_MS, () => socket.destroy()))
+    socket.once('close', () => this.current?.onClientGone())
+  }
+}

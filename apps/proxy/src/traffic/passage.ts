@@ -1,0 +1,169 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Duplex } from 'node:stream'
+import { writeAnswerHead } from '../forward/answer-head.js'
+import { authorize } from '../forward/authorize.js'
+import type { Backend, Backends } from '../forward/backend.js'
+import type { Exchange } from '../forward/exchange.js'
+import { type Failure, statusOf } from '../forward/failure.js'
+import { Relay, type RelayListener } from '../forward/relay.js'
+import { RequestBody, SMALL_BODY_BYTES } from '../forward/request-body.js'
+import type { ForwardedHead } from '../forward/request-headers.js'
+import { towardNew } from '../forward/toward-new.js'
+import { tunnel } from '../forward/tunnel.js'
+import { type Answer, type RequestHead, isEventStream, isWrite } from '../message/message.js'
+import { decide, needsBody } from '../routing/decide.js'
+import type { Authorize, Timeouts } from '../routing/route.js'
+import type { Match, RouteTable } from '../routing/table.js'
+import type { Client, Current } from './client.js'
+import { sendProblem } from './problem.js'
+
+/** What all requests share. */
+export interface Surroundings {
+  readonly table: { readonly current: RouteTable }
+  readonly legacy: Backend
+  readonly backends: Backends
+  readonly timeouts: Timeouts
+  readonly mostKeptBytes: number
+  readonly clock: () => number
+  wantsBodies(match: Match | undefined): boolean
+  onStart(): void
+  onUninspected(match: Match): void
+  onExchange(exchange: Exchange, client: Client): void
+}
+
+/** One admitted request on its way through the phases: match, gather, decide, authorize, forward, finish. */
+export class Passage implements Current, RelayListener {
+  private readonly arrivedAt: number
+  private readonly request: RequestHead
+  private readonly forwarded: RequestHead
+  private readonly body: RequestBody
+  private readonly match: Match | undefined
+  private readonly timeouts: Timeouts
+  private backend = 'legacy'
+  private relay: Relay | undefined
+  private closeTunnel: (() => void) | undefined
+  private finished = false
+
+  constructor(
+    private readonly around: Surroundings,
+    private readonly client: Client,
+    private readonly head: ForwardedHead,
+    target: string,
+    private readonly incoming: IncomingMessage & { readonly websocket?: string | undefined },
+    private readonly response: ServerResponse,
+  ) {
+    const method = incoming.method!
+    around.onStart()
+    this.arrivedAt = around.clock()
+    this.request = { method, target, headers: incoming.rawHeaders }
+    this.forwarded = { method, target, headers: head.headers }
+    this.body = new RequestBody(incoming)
+    this.match = around.table.current.match(this.request)
+    this.timeouts = this.match?.route.timeouts ?? around.timeouts
+  }
+
+  /** Reads the body first if it is small, or if the user may be in it. Any other body streams. */
+  gather(): void {
+    const { length } = this.body
+    const inspects = this.match !== undefined && needsBody(this.match.route)
+    const limit = inspects ? this.around.mostKeptBytes : SMALL_BODY_BYTES
+    if (length === 0 || (length > limit && !(inspects && length === Infinity))) return this.decide()
+    this.body.gather(
+      limit,
+      this.timeouts.client,
+      () => this.decide(),
+      () => this.finish(undefined, { kind: 'client_timeout' }),
+    )
+  }
+
+  private decide(): void {
+    const { match, request, body } = this
+    if (match && !body.whole && needsBody(match.route)) this.around.onUninspected(match)
+    if (!match || !decide(match, request, body.whole).servedByNew) {
+      return this.forward(this.around.legacy, this.forwarded)
+    }
+    if (match.route.authorize) void this.authorize(match, match.route.authorize)
+    else this.forwardToNew(match, [])
+  }
+
+  private async authorize(match: Match, rule: Authorize): Promise<void> {
+    const { timeouts } = this
+    const limits = { ...timeouts, total: timeouts.connect + timeouts.firstByte + timeouts.idle }
+    const result = await authorize(this.around.legacy, rule, this.forwarded, limits)
+    if (this.finished) return
+    if (result.verdict === 'granted') return this.forwardToNew(match, result.headers)
+    if (result.verdict === 'unknown') return this.finish(undefined, result.failure)
+    writeAnswerHead(this.response, result.answer)
+    this.response.end(result.answer.body)
+    this.finish(result.answer, undefined)
+  }
+
+  private forwardToNew(match: Match, granted: readonly string[]): void {
+    const { name, origin } = match.route.to
+    this.backend = name
+    this.forward(this.around.backends.at(origin), towardNew(match, this.forwarded, this.arrivedAt, granted))
+  }
+
+  private forward(backend: Backend, { method, target, headers }: RequestHead): void {
+    if (this.finished) return
+    const keep = this.around.wantsBodies(this.match) ? this.around.mostKeptBytes : 0
+    const request = { method, target, headers, body: this.body.outgoing(keep), upgrade: this.incoming.websocket }
+    this.relay = new Relay(backend, request, this.timeouts, keep, this.response, this)
+    this.relay.call.send()
+  }
+
+  private finish(answer: Answer | undefined, failure: Failure | undefined): void {
+    if (this.finished) return
+    this.finished = true
+    const { client, body, arrivedAt, request, forwarded, match, backend } = this
+    const { requestId } = this.head
+    if (client.current === this && !this.closeTunnel) client.current = undefined
+    if (failure) sendProblem(this.response, failure.kind, requestId)
+    body.discard()
+    const status = answer?.status ?? statusOf(failure!.kind)
+    const exchange = {
+      requestId,
+      arrivedAt,
+      request,
+      forwarded,
+      body: body.whole,
+      bodyLength: body.length,
+      match,
+      backend,
+      status,
+      answer,
+      failure,
+    }
+    this.around.onExchange(exchange, client)
+  }
+
+  onRelayed(answer: Answer | undefined, failure: Failure | undefined): void {
+    this.finish(answer, failure)
+  }
+
+  onTunnel(backend: Duplex): void {
+    this.closeTunnel = tunnel(this.incoming.socket, backend)
+  }
+
+  onClientGone(): void {
+    const { relay } = this
+    if (!relay) return this.finish(undefined, { kind: 'client_gone' })
+    // A whole write runs on until its answer begins: the backend may apply it, and then its copy is due.
+    if (isWrite(this.request.method) && this.body.whole && !relay.head) relay.clientGone = true
+    else relay.call.fail('client_gone')
+  }
+
+  get hasAnswer(): boolean {
+    return this.response.headersSent
+  }
+
+  get isEndless(): boolean {
+    const head = this.relay?.head
+    return this.closeTunnel !== undefined || (head !== undefined && isEventStream(head))
+  }
+
+  endStream(): void {
+    if (this.closeTunnel) this.closeTunnel()
+    else this.relay?.call.endHere()
+  }
+}

@@ -1,0 +1,66 @@
+// The proxy as a real process, and scripted backends for it to stand before.
+import { once } from 'node:events'
+import { writeFileSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { join } from 'node:path'
+import { cleanUp, scratchDir, serve } from './processes.js'
+
+/** Listens on a free loopback port until the test ends, and returns the port. */
+export async function listenOnLoopback(server, port = 0) {
+  const sockets = new Set()
+  server.on('connection', (socket) => sockets.add(socket.on('error', () => {})))
+  await once(server.listen(port, '127.0.0.1'), 'listening')
+  cleanUp(() => {
+    server.close()
+    for (const socket of sockets) socket.destroy()
+  })
+  return server.address().port
+}
+
+/** Records each whole request in `seen`, then calls `backend.answer(response, request)`, which a test may replace. */
+export async function startBackend(name, answer = (response) => response.end(name)) {
+  const backend = { seen: [], answer }
+  backend.server = createServer({ maxHeaderSize: 2 ** 18 }, async (incoming, response) => {
+    const chunks = await incoming.toArray().catch(() => undefined)
+    if (!chunks) return
+    const { method, url: target, headers, rawHeaders } = incoming
+    const request = { method, target, headers, rawHeaders, body: Buffer.concat(chunks) }
+    backend.seen.push(request)
+    backend.answer(response, request)
+  })
+  backend.port = await listenOnLoopback(backend.server)
+  backend.url = `http://127.0.0.1:${backend.port}`
+  return backend
+}
+
+/** `routes` is the text of a routes file, or a list of routes. */
+export async function startProxy(env, routes = undefined) {
+  const routesFile = join(scratchDir(), 'routes.yaml')
+  const writeRoutes = (given) => {
+    writeFileSync(routesFile, typeof given === 'string' ? given : JSON.stringify({ routes: given }))
+  }
+  if (routes) writeRoutes(routes)
+  const proxy = await serve('strangler', ['proxy'], {
+    ADMIN_ADDR: '127.0.0.1:0',
+    ...(routes && { ROUTES_FILE: routesFile }),
+    ...env,
+  })
+  const admin = `http://${proxy.listening.admin}`
+
+  /** The sum of a metric's series that have these labels. */
+  async function metric(name, labels = {}) {
+    const lines = (await (await fetch(`${admin}/metrics`)).text()).split('\n')
+    return lines
+      .filter((line) => line.split(/[{ ]/)[0] === name)
+      .filter((line) => Object.entries(labels).every(([label, value]) => line.includes(`${label}="${value}"`)))
+      .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0)
+  }
+  return { ...proxy, admin, metric, routesFile, writeRoutes }
+}
+
+/** A proxy before two backends that answer with their own name. */
+export async function startMigration(env = {}, routes = undefined) {
+  const [legacy, fresh] = [await startBackend('legacy'), await startBackend('new')]
+  const proxy = await startProxy({ LEGACY_TARGET_URL: legacy.url, NEW_TARGET_URL: fresh.url, ...env }, routes)
+  return { legacy, fresh, proxy }
+}
