@@ -60,7 +60,7 @@ function compileRoute(
     if (!(error instanceof InputError)) throw error
     complain('rewrite', error.message)
   }
-  return Object.freeze({
+  return Object.freeze<Route>({
     name: entry.name,
     path: match.path,
     methods: match.methods,
