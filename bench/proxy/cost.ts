@@ -1,0 +1,84 @@
+import { median, printTable } from '../rig/figures.js'
+import type { Origins } from '../rig/nginx.js'
+import { scratchFile } from '../rig/process.js'
+import { type RunningProxy, type Subject, startStrangler } from '../rig/strangler.js'
+import { UPDATE_PATH, wrk } from '../rig/wrk.js'
+import { PEERS } from './peers.js'
+
+export interface Rounds {
+  readonly rounds: number
+  readonly seconds: number
+  /** Only the proxies whose name matches. */
+  readonly only: RegExp
+}
+
+interface Round {
+  readonly rate: number
+  readonly cpu: number
+  readonly p99: number
+  readonly memory: number
+}
+
+const PASS_THROUGH = 'strangler, pass-through'
+
+/** The route that the load takes comes last, after 999 that share its first segments. */
+function thousandRoutes(): string {
+  const paths = Array.from({ length: 999 }, (_, at) => `/api/v1/${at % 2 ? `profile/view${at}` : `thing${at}/:id/*`}`)
+  const routes = [...paths, UPDATE_PATH].map((path, at) => ({ name: `route-${at}`, match: { path } }))
+  return scratchFile('routes.json', JSON.stringify({ routes }))
+}
+
+const OURS = Object.entries<Record<string, string>>({
+  [PASS_THROUGH]: {},
+  'strangler, 1,000 routes': { ROUTES_FILE: thousandRoutes() },
+  'strangler, 50% canary': { MIGRATION_MODE: '50%' },
+  'strangler, shadow': { MIGRATION_MODE: 'shadow' },
+}).map(([name, variables]) => ({ name, start: (origins: Origins) => startStrangler(origins, variables) }))
+
+/** What a request costs in each proxy. Rounds are interleaved, so that a noisy minute hits all of them alike. */
+export async function measureCost(origins: Origins, { rounds, seconds, only }: Rounds): Promise<void> {
+  const entries: { name: string; subject: Subject | RunningProxy; rounds: Round[] }[] = []
+  for (const { name, start } of [...PEERS, ...OURS].filter(({ name }) => only.test(name))) {
+    const subject = await start(origins)
+    await wrk(subject.port, 2)
+    entries.push({ name, subject, rounds: [] })
+  }
+  for (let round = 0; round < rounds; round++) {
+    for (const entry of entries) entry.rounds.push(await measureRound(entry.name, entry.subject, seconds))
+  }
+
+  const ratio = (of: Round[], name: string): string => {
+    const base = entries.find((entry) => entry.name === name)?.rounds
+    return base ? median(of.map(({ cpu }, round) => cpu / base[round]!.cpu)).toFixed(2) : ''
+  }
+  const rows = entries.map(({ name, rounds }) => ({
+    proxy: name,
+    'requests/s': Math.round(median(rounds.map(({ rate }) => rate))),
+    'CPU µs': median(rounds.map(({ cpu }) => cpu)).toFixed(1),
+    '× nginx': ratio(rounds, 'nginx'),
+    '× pass-through': ratio(rounds, PASS_THROUGH),
+    'p99 ms': median(rounds.map(({ p99 }) => p99)).toFixed(1),
+    'memory MB': Math.round(median(rounds.map(({ memory }) => memory))),
+  }))
+  printTable(`Cost of a request: medians of ${rounds} rounds of ${seconds} s`, rows)
+
+  for (const { name, subject } of entries) {
+    // A shadow that skips its copies would look cheap.
+    if ('metric' in subject && name.includes('shadow')) {
+      const [sent, all] = [
+        await subject.metric('strangler_copies_total'),
+        await subject.metric('strangler_requests_total'),
+      ]
+      console.log(`\n${name}: copied ${sent} of ${all} requests`)
+    }
+    await subject.process.stop()
+  }
+}
+
+async function measureRound(name: string, { process, port }: Subject, seconds: number): Promise<Round> {
+  await wrk(port, 1)
+  const before = process.cpu()
+  const { requests, errors, p99, seconds: took } = await wrk(port, seconds)
+  if (errors > 0) throw new Error(`${name} failed ${errors} requests`)
+  return { rate: requests / took, cpu: (process.cpu() - before) / requests, p99, memory: process.memory() }
+}

@@ -1,0 +1,25 @@
+import { execFileSync } from 'node:child_process'
+import { cpus } from 'node:os'
+import { Argument, Command } from 'commander'
+import { startOrigins } from '../rig/nginx.js'
+import { RIG_CORE } from '../rig/process.js'
+import { measureCost } from './cost.js'
+import { measureMemory, measureSoak } from './memory.js'
+import { measureShadowFaults } from './shadow-faults.js'
+
+const PARTS = { cost: measureCost, faults: measureShadowFaults, memory: measureMemory, soak: measureSoak }
+type Part = keyof typeof PARTS
+
+await new Command('make bench')
+  .addArgument(new Argument('[parts...]').choices(Object.keys(PARTS)).default(['cost', 'faults', 'memory']))
+  .option('--rounds <count>', 'interleaved rounds', Number, 5)
+  .option('--seconds <count>', 'length of a round', Number, 3)
+  .option('--only <pattern>', 'proxies to take in "cost"', (text) => new RegExp(text, 'i'), /./)
+  .action(async (parts: Part[], options: { rounds: number; seconds: number; only: RegExp }) => {
+    execFileSync('taskset', ['-apc', String(RIG_CORE), String(process.pid)])
+    console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}`)
+    const origins = await startOrigins()
+    for (const part of parts) await PARTS[part](origins, options)
+    process.exit()
+  })
+  .parseAsync()

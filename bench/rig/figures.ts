@@ -1,0 +1,13 @@
+export function percentile(values: readonly number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share + 0.5)]!
+}
+
+export function median(values: readonly number[]): number {
+  return percentile(values, 0.5)
+}
+
+/** As Markdown, ready for the docs. */
+export function printTable(title: string, rows: readonly Record<string, string | number>[]): void {
+  const lines = [Object.keys(rows[0]!), Object.keys(rows[0]!).map(() => '---'), ...rows.map(Object.values)]
+  console.log(`\n${title}\n\n${lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`)
+}

@@ -1,0 +1,27 @@
+import { Pinned, RIG_CORE, SCRATCH, freePort, scratchFile } from './process.js'
+
+/** One nginx process with `http` as its configuration. */
+export function startNginx(core: number, port: number, http: string): Promise<Pinned> {
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((use) => `${use}_temp_path ${SCRATCH};`)
+  const file = scratchFile(
+    `nginx-${port}.conf`,
+    `daemon off; master_process off; pid ${SCRATCH}/nginx-${port}.pid;
+     events { worker_connections 16000; }
+     http { access_log off; keepalive_requests 1000000000; ${temporary.join(' ')} ${http} }`,
+  )
+  return new Pinned(core, ['nginx', '-e', 'stderr', '-c', file]).listening(port)
+}
+
+export interface Origins {
+  readonly legacy: number
+  readonly new: number
+}
+
+/** The ports of two backends that answer every request at once, and alike. */
+export async function startOrigins(): Promise<Origins> {
+  const ports = { legacy: await freePort(), new: await freePort() }
+  const listen = Object.values(ports).map((port) => `listen 127.0.0.1:${port} backlog=8192;`)
+  const answer = `default_type application/json; return 200 '{"status":"ok"}';`
+  await startNginx(RIG_CORE, ports.legacy, `server { ${listen.join(' ')} location / { ${answer} } }`)
+  return ports
+}

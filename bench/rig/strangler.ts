@@ -1,0 +1,34 @@
+import { fileURLToPath } from 'node:url'
+import type { Origins } from './nginx.js'
+import { Pinned, SUBJECT_CORE, freePort } from './process.js'
+
+export const STRANGLER = fileURLToPath(new URL('../../apps/proxy/src/cli/main.js', import.meta.url))
+
+export interface Subject {
+  readonly process: Pinned
+  readonly port: number
+}
+
+export interface RunningProxy extends Subject {
+  /** The sum of a metric's series. */
+  metric(name: string): Promise<number>
+}
+
+/** The proxy as users run it: default settings, with metrics on. */
+export async function startStrangler(origins: Origins, variables: Record<string, string> = {}): Promise<RunningProxy> {
+  const [port, admin] = [await freePort(), await freePort()]
+  const pinned = new Pinned(SUBJECT_CORE, [process.execPath, STRANGLER, 'proxy'], {
+    LEGACY_TARGET_URL: `http://127.0.0.1:${origins.legacy}`,
+    NEW_TARGET_URL: `http://127.0.0.1:${origins.new}`,
+    LISTEN_ADDR: `127.0.0.1:${port}`,
+    ADMIN_ADDR: `127.0.0.1:${admin}`,
+    STATE_DIR: `state-${port}`,
+    ...variables,
+  })
+  async function metric(name: string): Promise<number> {
+    const lines = (await (await fetch(`http://127.0.0.1:${admin}/metrics`)).text()).split('\n')
+    const series = lines.filter((line) => line.split(/[{ ]/)[0] === name)
+    return series.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0)
+  }
+  return { process: await pinned.listening(port), port, metric }
+}
