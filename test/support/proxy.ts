@@ -64,3 +64,24 @@ export async function startMigration(env = {}, routes = undefined) {
   const proxy = await startProxy({ LEGACY_TARGET_URL: legacy.url, NEW_TARGET_URL: fresh.url, ...env }, routes)
   return { legacy, fresh, proxy }
 }
+
+/** A loopback URL at which nothing listens. */
+export async function unusedUrl() {
+  const server = createServer()
+  const port = await listenOnLoopback(server)
+  await once(server.close(), 'close')
+  return `http://127.0.0.1:${port}`
+}
+
+export const UPDATE = '/api/v1/profile/update'
+
+/** Sends a profile update, and returns the answer with its text. */
+export async function update(url, user, { attributes = { city: 'Oslo' }, headers = {} } = {}) {
+  const body = JSON.stringify({ user_id: user, attributes })
+  const answer = await fetch(url + UPDATE, {
+    method: 'POST',
+    body,
+    headers: { 'content-type': 'application/json', ...headers },
+  })
+  return { status: answer.status, headers: answer.headers, text: await answer.text() }
+}

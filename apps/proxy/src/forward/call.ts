@@ -37,6 +37,7 @@ export class Call implements Dispatcher.DispatchHandler, Holder {
   private head: AnswerHead | undefined
   private mayRetry = false
   private heldBack = false
+  private clientsTurn = false
   private resumeAnswer: (() => void) | undefined
   private quietFor = 0
   private elapsed = 0
@@ -79,13 +80,16 @@ export class Call implements Dispatcher.DispatchHandler, Holder {
   }
 
   tick(milliseconds: number): void {
+    const clientsTurn = this.waitsForClient()
+    if (clientsTurn !== this.clientsTurn) this.quietFor = 0
+    this.clientsTurn = clientsTurn
     // The first tick can come at once, so it does not count: a timeout is never early.
     const quietFor = (this.quietFor += milliseconds) - TICK_MS
     const { connect, firstByte, idle, client, total = Infinity } = this.timeouts
     if ((this.elapsed += milliseconds) - TICK_MS >= total) this.fail('total_timeout')
     else if (this.phase === 'connecting') {
       if (quietFor >= connect) this.fail('connect_timeout')
-    } else if (this.waitsForClient()) {
+    } else if (clientsTurn) {
       if (quietFor >= client) this.fail('client_timeout')
     } else if (!this.head) {
       if (quietFor >= firstByte) this.fail('first_byte_timeout')

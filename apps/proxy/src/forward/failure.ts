@@ -13,6 +13,8 @@ const KINDS = {
   headers_timeout: [408, 'The request headers did not arrive in time.'],
   headers_too_large: [431, 'The request line and headers are larger than 64 KiB.'],
   malformed: [400, 'The request is not valid HTTP/1.1.'],
+  bad_target: [400, 'The request target holds a byte that must be percent-encoded.'],
+  unknown_method: [400, 'The request does not start with a known HTTP method.'],
   ambiguous: [400, 'The request could be read in two ways: check Host, Content-Length and Transfer-Encoding.'],
   connect_method: [501, 'This is not a forward proxy: CONNECT is not served.'],
   too_many_connections: [503, 'The proxy has reached its limit of connections.'],

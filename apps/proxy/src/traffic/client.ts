@@ -7,10 +7,10 @@ const HALF_CLOSED_MS = 2000
 /** The request that a connection is being served. */
 export interface Current {
   readonly hasAnswer: boolean
-  /** Its answer is an event stream or a tunnel, which has no end to wait for. */
-  readonly isEndless: boolean
+  readonly isEventStream: boolean
   onClientGone(): void
-  endStream(): void
+  /** Closes a tunnel or an event stream, which has no end to wait for. Leaves any other request alone. */
+  endIfEndless(): void
 }
 
 /** One client connection. It is served one request at a time. */
@@ -26,7 +26,10 @@ export class Client implements Peer {
     this.address = (socket.remoteAddress ?? 'unknown').replace(/^::ffff:(?=\d+\.)/, '')
     this.trusted = trustedProxies?.check(this.address, this.address.includes(':') ? 'ipv6' : 'ipv4') ?? false
     this.scheme = 'encrypted' in socket ? 'https' : 'http'
-    socket.once('end', () => socket.setTimeout(HALF_CLOSED_MS, () => socket.destroy()))
+    socket.once('end', () => {
+      if (this.current?.isEventStream) socket.destroy()
+      else socket.setTimeout(HALF_CLOSED_MS, () => socket.destroy())
+    })
     socket.once('close', () => this.current?.onClientGone())
   }
 }

@@ -16,6 +16,8 @@ const MOST_PIPELINED = 128
 const PARSER_REFUSALS: Readonly<Record<string, FailureKind>> = {
   HPE_HEADER_OVERFLOW: 'headers_too_large',
   ERR_HTTP_REQUEST_TIMEOUT: 'headers_timeout',
+  HPE_INVALID_URL: 'bad_target',
+  HPE_INVALID_METHOD: 'unknown_method',
   HPE_UNEXPECTED_CONTENT_LENGTH: 'ambiguous',
   HPE_INVALID_CONTENT_LENGTH: 'ambiguous',
   HPE_INVALID_TRANSFER_ENCODING: 'ambiguous',

@@ -157,13 +157,13 @@ export class Passage implements Current, RelayListener {
     return this.response.headersSent
   }
 
-  get isEndless(): boolean {
+  get isEventStream(): boolean {
     const head = this.relay?.head
-    return this.closeTunnel !== undefined || (head !== undefined && isEventStream(head))
+    return head !== undefined && isEventStream(head)
   }
 
-  endStream(): void {
+  endIfEndless(): void {
     if (this.closeTunnel) this.closeTunnel()
-    else this.relay?.call.endHere()
+    else if (this.isEventStream) this.relay?.call.endHere()
   }
 }

@@ -67,7 +67,7 @@ export function buildTraffic({ settings, table, metrics, log, observers }: Traff
     // A write can outlive its connection, and an answer in flight can still turn out to be a stream.
     while (connected || inFlight > 0) {
       await sleep(DRAIN_POLL_MS)
-      for (const { current } of gate.clients.values()) if (current?.isEndless) current.endStream()
+      for (const { current } of gate.clients.values()) current?.endIfEndless()
     }
   }
   return { app, drain }
