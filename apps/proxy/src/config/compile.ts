@@ -35,7 +35,7 @@ export function compileRoutes(document: RoutesDocument, defaults: RouteDefaults)
     names.add(entry.name)
     return compileRoute(entry, origins, defaults, complain)
   })
-  return problems.length > 0 ? problems : new RouteTable(Object.freeze(routes))
+  return problems.length > 0 ? problems : new RouteTable(Object.freeze(routes), document.redact)
 }
 
 function compileRoute(
@@ -72,6 +72,7 @@ function compileRoute(
     mode: entry.mode ?? defaults.mode,
     canary: { header: entry.canary.header, users: new Set(entry.canary.users) },
     shadow: entry.shadow,
+    compare: entry.compare,
     authorize: entry.authorize,
     timeouts: { ...defaults.timeouts, ...entry.timeouts },
   })

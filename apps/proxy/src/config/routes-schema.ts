@@ -1,28 +1,18 @@
-import { METHODS } from 'node:http'
 import { z } from 'zod'
 import { positiveDuration, refuse, share, textValue } from '#service/values.js'
 import { bytesOf } from '../message/bytes.js'
-import { isToken } from '../message/headers.js'
 import { canonicalUser } from '../routing/bucket.js'
 import { parsePattern } from '../routing/pattern.js'
 import { parseUserSource } from '../routing/user-source.js'
+import { compareSchema, redactSchema } from './compare-schema.js'
 import { listOf, section } from './shapes.js'
-import { mode, origin } from './values.js'
+import { headerName, host, method, mode, origin } from './values.js'
 
 /** Also the limit of the `route` label of metrics. */
 const MOST_ROUTES = 10_000
 
 const name = textValue((text) =>
   /^[\w.-]{1,64}$/.test(text) ? text : refuse(text, 'a name: use up to 64 letters, digits, ".", "_" and "-"'),
-)
-const headerName = textValue((text) => (isToken(text) ? text.toLowerCase() : refuse(text, 'a header name')))
-const method = textValue((text) =>
-  METHODS.includes(text.toUpperCase()) ? text.toUpperCase() : refuse(text, 'an HTTP method, such as GET or POST'),
-)
-const host = textValue((text) =>
-  /^((\*\.)?[\w-]+(\.[\w-]+)*|\[[\da-f:]+\])$/i.test(text)
-    ? text.toLowerCase()
-    : refuse(text, 'a host without scheme or port, such as shop.example or "*.shop.example"'),
 )
 const pattern = textValue(parsePattern)
 const target = textValue((text) =>
@@ -53,6 +43,7 @@ const route = section({
     users: listOf(textValue(canonicalUser)).default([]),
   }).prefault({}),
   shadow: section({ sample: share.prefault('100%') }).prefault({}),
+  compare: compareSchema,
   authorize: z
     .preprocess(
       (given) => (typeof given === 'string' ? { path: given } : given),
@@ -71,6 +62,7 @@ const route = section({
 export const routesSchema = section({
   version: textValue((text) => text === '1' || refuse(text, 'a version that this release reads; use 1')).optional(),
   backends: z.record(name, origin).default({}),
+  redact: redactSchema,
   routes: z.array(route).max(MOST_ROUTES, `holds more than ${MOST_ROUTES} routes`),
 })
 

@@ -30,6 +30,9 @@ const variables = z.object({
   SHADOW_MAX_COPIES: wholeNumber(1, 100_000).prefault('256'),
   SHADOW_MAX_BYTES: byteSize.prefault('64MiB'),
   SHADOW_TIMEOUT: positiveDuration.prefault('10s'),
+  STATE_DIR: z.string().trim().default('.strangler'),
+  RECORD_DIR: z.string().trim().optional(),
+  RECORD_MAX_BYTES: byteSize.refine((bytes) => bytes >= 2 ** 16, 'must be at least 64KiB').prefault('1GiB'),
 })
 
 export type Settings = Readonly<z.output<typeof variables>>

@@ -1,9 +1,23 @@
+import { METHODS } from 'node:http'
 import { BlockList, isIP } from 'node:net'
 import { InputError } from '#service/input-error.js'
 import { refuse, textValue } from '#service/values.js'
+import { isToken } from '../message/headers.js'
 import { parseMode } from '../routing/mode.js'
 
 export const mode = textValue(parseMode)
+
+export const headerName = textValue((text) => (isToken(text) ? text.toLowerCase() : refuse(text, 'a header name')))
+
+export const host = textValue((text) =>
+  /^((\*\.)?[\w-]+(\.[\w-]+)*|\[[\da-f:]+\])$/i.test(text)
+    ? text.toLowerCase()
+    : refuse(text, 'a host without scheme or port, such as shop.example or "*.shop.example"'),
+)
+
+export const method = textValue((text) =>
+  METHODS.includes(text.toUpperCase()) ? text.toUpperCase() : refuse(text, 'an HTTP method, such as GET or POST'),
+)
 
 /** A backend's scheme, host and port. */
 export const origin = textValue((text) => {

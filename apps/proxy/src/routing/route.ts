@@ -1,3 +1,4 @@
+import type { CompareRules } from '../compare/rules.js'
 import type { Mode } from './mode.js'
 import type { Pattern } from './pattern.js'
 import type { Rewrite } from './rewrite.js'
@@ -42,6 +43,7 @@ export interface Route {
   readonly canary: { readonly header: string | false; readonly users: ReadonlySet<string> }
   /** Shadow copies the users whose bucket is below `sample`. */
   readonly shadow: { readonly sample: number }
+  readonly compare: CompareRules
   readonly authorize: Authorize | undefined
   readonly timeouts: Timeouts
 }

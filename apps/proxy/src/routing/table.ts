@@ -1,3 +1,4 @@
+import type { Secrets } from '../compare/secrets.js'
 import { headerValue, headerValues } from '../message/headers.js'
 import type { RequestHead } from '../message/message.js'
 import { hidesDots } from './pattern.js'
@@ -22,7 +23,10 @@ class Branch {
 export class RouteTable {
   private readonly root = new Branch()
 
-  constructor(readonly routes: readonly Route[]) {
+  constructor(
+    readonly routes: readonly Route[],
+    readonly secrets: Secrets,
+  ) {
     routes.forEach(({ path }, position) => {
       let branch = this.root
       for (const segment of path.segments) {
@@ -93,7 +97,7 @@ function objection(route: Route, request: RequestHead, target: Target): string |
   return hidesDots(route.path, target) ? 'a segment hides "..", which could leave its prefix' : undefined
 }
 
-function takesHost(hosts: readonly string[], authority: string): boolean {
+export function takesHost(hosts: readonly string[], authority: string): boolean {
   const host = authority.toLowerCase().replace(/\.?(:\d*)?$/, '')
   return hosts.some((wanted) => (wanted.startsWith('*.') ? host.endsWith(wanted.slice(1)) : host === wanted))
 }

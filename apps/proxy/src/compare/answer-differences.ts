@@ -1,0 +1,83 @@
+import { createHash } from 'node:crypto'
+import { type RawHeaders, headerValues } from '../message/headers.js'
+import { type ComparedAnswer, mediaTypeOf } from './answer.js'
+import { decompress, textOf } from './content.js'
+import { type Difference, type DifferenceKind, type Finding, Incomparable, excerpts } from './difference.js'
+import { parseJson } from './json.js'
+import { jsonDifferences } from './json-differences.js'
+import { lineDifferences, textExcerpts } from './line-differences.js'
+import { masked } from './rules.js'
+import { REDACTED, redactHeader } from './secrets.js'
+import type { Terms } from './terms.js'
+
+type Report = (finding: Finding) => void
+
+export function answerDifferences(
+  legacy: ComparedAnswer,
+  fresh: ComparedAnswer,
+  terms: Terms,
+  mostBytes: number,
+  report: Report,
+): void {
+  // Under another status everything differs, and says nothing more.
+  if (legacy.status !== fresh.status) return report(statusFinding(legacy, fresh))
+  for (const name of terms.rules.headers) headerDifference(name, legacy.headers, fresh.headers, terms, report)
+  // The rule `ignore: $` leaves out any body, JSON or not.
+  if (!terms.rules.ignore.some((pattern) => pattern.length === 0))
+    bodyDifferences(legacy, fresh, terms, mostBytes, report)
+}
+
+export function statusFinding(legacy: ComparedAnswer, fresh: ComparedAnswer): Finding {
+  return whole('status', 'status', () => ({ legacy: String(legacy.status), new: String(fresh.status) }))
+}
+
+function whole(path: string, kind: DifferenceKind, sides: () => Pick<Difference, 'legacy' | 'new'>): Finding {
+  return { path, kind, place: path, describe: () => ({ at: path, ...sides(), looksGenerated: false }) }
+}
+
+function headerDifference(name: string, legacy: RawHeaders, fresh: RawHeaders, terms: Terms, report: Report): void {
+  const valueIn = (headers: RawHeaders): string | null => {
+    const values = headerValues(headers, name)
+    if (values.length === 0) return null
+    // The charset is undone before the bodies are compared, so it is no difference in itself.
+    return name === 'content-type' ? mediaTypeOf(headers) : masked(values.join(', '), terms.rules)
+  }
+  const [one, other] = [valueIn(legacy), valueIn(fresh)]
+  if (one === other || (terms.legacyIsRedacted && other !== null && one?.includes(REDACTED))) return
+  const show = (value: string | null): string | null => value && redactHeader(name, value, terms.secrets)
+  report(whole(`header:${name}`, 'header', () => excerpts(show(one), show(other))))
+}
+
+function bodyDifferences(
+  legacy: ComparedAnswer,
+  fresh: ComparedAnswer,
+  terms: Terms,
+  mostBytes: number,
+  report: Report,
+): void {
+  const legacyBytes = decompress(legacy.headers, legacy.body, mostBytes)
+  if (!legacyBytes) throw new Incomparable('legacy_undecodable')
+  const freshBytes = decompress(fresh.headers, fresh.body, mostBytes)
+  if (!freshBytes) {
+    return report(whole('body', 'encoding', () => ({ legacy: digest(legacyBytes), new: 'cannot be decompressed' })))
+  }
+
+  const [legacyText, freshText] = [textOf(legacy.headers, legacyBytes), textOf(fresh.headers, freshBytes)]
+  if (legacyText === undefined || freshText === undefined) {
+    if (legacyBytes.equals(freshBytes)) return
+    return report(whole('body', 'hash', () => ({ legacy: digest(legacyBytes), new: digest(freshBytes) })))
+  }
+  if (legacyText === freshText) return
+
+  // PHP sends JSON as text/html unless it is told otherwise.
+  const mayBeJson = mediaTypeOf(legacy.headers).includes('json') || /^\s*[[{]/.test(legacyText)
+  const legacyJson = mayBeJson ? parseJson(legacyText) : undefined
+  if (legacyJson === undefined) return lineDifferences(legacyText, freshText, terms, report)
+  const freshJson = parseJson(freshText)
+  if (freshJson !== undefined) return jsonDifferences(legacyJson, freshJson, terms, report)
+  report(whole('body', 'format', () => ({ ...textExcerpts(null, freshText, terms), legacy: 'JSON' })))
+}
+
+function digest(bytes: Buffer): string {
+  return `${bytes.length} bytes, SHA-256 ${createHash('sha256').update(bytes).digest('hex')}`
+}

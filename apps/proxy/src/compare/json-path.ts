@@ -1,0 +1,58 @@
+import { refuse } from '#service/values.js'
+import { looksLikeId } from './generated.js'
+
+/** The keys and indexes that lead to one value. */
+export type Path = readonly (string | number)[]
+
+interface Step {
+  /** Undefined for any key or index. */
+  readonly key: string | number | undefined
+  /** Any number of levels may come before it. */
+  readonly anyDepth: boolean
+}
+
+export type PathPattern = readonly Step[]
+
+const STEP = /(\.\.?)([^\s.[\]]+)|(\.\.)?\[(?:(\*)|(\d+)|'([^']*)'|("(?:[^"\\]|\\.)*"))\]/gy
+const WHAT_WORKS = `a JSON path such as $.user.name, $.items[*].id, $..updated_at or $['a key']`
+
+export function parsePathPattern(text: string): PathPattern {
+  const steps = [...text.slice(1).matchAll(STEP)]
+  if (`$${steps.map(([step]) => step).join('')}` !== text) refuse(text, WHAT_WORKS)
+  return steps.map(([, dots, name, dotsBeforeBracket, , index, singleQuoted, doubleQuoted]) => {
+    const anyDepth = (dots ?? dotsBeforeBracket) === '..'
+    if (index !== undefined) return { anyDepth, key: Number(index) }
+    if (name !== '*' && name?.includes('*')) refuse(text, `${WHAT_WORKS}: a * stands for a whole key`)
+    try {
+      const key = doubleQuoted ? (JSON.parse(doubleQuoted) as string) : singleQuoted
+      return { anyDepth, key: key ?? (name === '*' ? undefined : name) }
+    } catch {
+      return refuse(text, WHAT_WORKS)
+    }
+  })
+}
+
+export function matchesPath(pattern: PathPattern, path: Path, steps = pattern.length, depth = path.length): boolean {
+  const step = pattern[steps - 1]
+  if (step === undefined || depth === 0) return steps === 0 && depth === 0
+  if (step.key !== undefined && step.key !== path[depth - 1]) return false
+  if (!step.anyDepth) return matchesPath(pattern, path, steps - 1, depth - 1)
+  if (steps === 1) return true
+  for (let above = depth - 1; above > 0; above--) if (matchesPath(pattern, path, steps - 1, above)) return true
+  return false
+}
+
+export function matchesAny(patterns: readonly PathPattern[], path: Path): boolean {
+  return patterns.some((pattern) => matchesPath(pattern, path))
+}
+
+const formatKey = (key: string): string => (/^[\p{L}\d_@-]+$/u.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`)
+
+export function exactPath(path: Path): string {
+  return `$${path.map((key) => (typeof key === 'number' ? `[${key}]` : formatKey(key))).join('')}`
+}
+
+/** With wildcards for indexes and for keys that are IDs. It reads back as a pattern that matches `path`. */
+export function groupPath(path: Path): string {
+  return `$${path.map((key) => (typeof key === 'number' ? '[*]' : looksLikeId(key) ? '.*' : formatKey(key))).join('')}`
+}

@@ -1,0 +1,58 @@
+import { diffArrays } from 'diff'
+import { type Finding, excerpts } from './difference.js'
+import { masked } from './rules.js'
+import { REDACTED, mentionsSecret } from './secrets.js'
+import type { Terms } from './terms.js'
+
+/** Aligning costs the square of this. Texts that are further apart are held line against line. */
+const MOST_ALIGNED_EDITS = 200
+
+export function lineDifferences(legacy: string, fresh: string, terms: Terms, report: (finding: Finding) => void): void {
+  const linesOf = (text: string): string[] =>
+    masked(text, terms.rules)
+      .replace(/\r?\n$/, '')
+      .split(/\r?\n/)
+  const [ours, theirs] = [linesOf(legacy), linesOf(fresh)]
+  const changes = diffArrays(ours, theirs, { maxEditLength: MOST_ALIGNED_EDITS }) ?? [
+    { value: ours, removed: true, added: false },
+    { value: theirs, removed: false, added: true },
+  ]
+
+  let line = 1
+  let removed: string[] = []
+  let added: string[] = []
+  const endHunk = (): void => {
+    for (let offset = 0; offset < Math.max(removed.length, added.length); offset++) {
+      const [one = null, other = null] = [removed[offset], added[offset]]
+      const at = one === null ? `after line ${line + removed.length - 1}` : `line ${line + offset}`
+      const describe = (): ReturnType<Finding['describe']> => ({
+        at,
+        ...textExcerpts(one, other, terms),
+        looksGenerated: false,
+      })
+      if (one !== other) report({ path: 'body', kind: 'line', place: at, describe })
+    }
+    line += removed.length
+    removed = added = []
+  }
+  for (const change of changes) {
+    if (change.removed) removed = change.value
+    else if (change.added) added = change.value
+    else {
+      endHunk()
+      line += change.value.length
+    }
+  }
+  endHunk()
+}
+
+/** Text has no fields to take out, so a piece that names a secret one is not shown at all. */
+export function textExcerpts(
+  legacy: string | null,
+  fresh: string | null,
+  { secrets }: Terms,
+): ReturnType<typeof excerpts> {
+  const shown = excerpts(legacy, fresh)
+  const safe = (piece: string | null): string | null => (piece && mentionsSecret(piece, secrets) ? REDACTED : piece)
+  return { legacy: safe(shown.legacy), new: safe(shown.new) }
+}

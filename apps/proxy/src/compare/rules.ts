@@ -1,0 +1,15 @@
+import type { PathPattern } from './json-path.js'
+
+/** A route's `compare:` section. Plain data, so that it can be sent to a worker thread. */
+export interface CompareRules {
+  readonly headers: readonly string[]
+  readonly ignore: readonly PathPattern[]
+  readonly unordered: readonly PathPattern[]
+  readonly tolerance: readonly { readonly path: PathPattern; readonly most: number }[]
+  readonly mask: readonly RegExp[]
+  readonly learnNoise: boolean
+}
+
+export function masked(text: string, { mask }: CompareRules): string {
+  return mask.reduce((rest, pattern) => rest.replace(pattern, '[masked]'), text)
+}

@@ -1,0 +1,75 @@
+import { type Json, isObject } from './json.js'
+import { type Path, type PathPattern, matchesAny } from './json-path.js'
+
+export const REDACTED = '[redacted]'
+
+/** The routes file's `redact:` section: what is secret beside the credentials that are by default. */
+export interface Secrets {
+  readonly headers: readonly string[]
+  readonly query: readonly string[]
+  readonly body: readonly PathPattern[]
+  /** Names that only look like credentials. */
+  readonly keep: readonly string[]
+}
+
+const CREDENTIAL_HEADER =
+  /cookie|auth(?!or(?!iz))|token|secret|passw|session|signature|[cx]srf|jwt|oidc|[-_]key$|apikey/
+const HARMLESS_HEADERS = ['www-authenticate', 'proxy-authenticate', 'idempotency-key', 'sec-websocket-key']
+const CREDENTIAL_FIELD = /passw(?:or)?d|(?:access|refresh|id|auth)[-_]?token|client[-_]?secret|api[-_]?key/i
+
+export function isSecretHeader(header: string, { headers, keep }: Secrets): boolean {
+  const name = header.toLowerCase()
+  return (
+    headers.includes(name) || (CREDENTIAL_HEADER.test(name) && !HARMLESS_HEADERS.includes(name) && !keep.includes(name))
+  )
+}
+
+function isCredential(name: string, { keep }: Secrets): boolean {
+  return CREDENTIAL_FIELD.test(name) && !keep.includes(name.toLowerCase())
+}
+
+export function isSecretField(path: Path, secrets: Secrets): boolean {
+  const key = path.at(-1)
+  return (typeof key === 'string' && isCredential(key, secrets)) || matchesAny(secrets.body, path)
+}
+
+/** `value` itself where it holds no secret, else a copy without. `path` says where it stands. */
+export function redactJson(value: Json, secrets: Secrets, path: Path = []): Json {
+  if (isSecretField(path, secrets)) return REDACTED
+  if (Array.isArray(value)) {
+    const items = value.map((item, index) => redactJson(item, secrets, [...path, index]))
+    return items.every((item, index) => item === value[index]) ? value : items
+  }
+  if (!isObject(value)) return value
+  const fields = Object.entries(value).map(([key, item]) => [key, redactJson(item, secrets, [...path, key])] as const)
+  return fields.every(([key, item]) => item === value[key]) ? value : Object.fromEntries(fields)
+}
+
+/** Redacts the values of `a=1&b=2` whose decoded name is secret, and leaves every other byte as it is. */
+export function redactPairs(pairs: string, isSecret: (name: string) => boolean): string {
+  return pairs.replace(/(?<=^|&)([^&=]*)=[^&]*/g, (pair, encodedName: string) => {
+    const [name = ''] = new URLSearchParams(`${encodedName}=`).keys()
+    return isSecret(name) ? `${encodedName}=${REDACTED}` : pair
+  })
+}
+
+export function redactUrl(url: string, secrets: Secrets): string {
+  const start = url.search(/[?#]/) + 1
+  if (start === 0) return url
+  const isSecret = (name: string): boolean =>
+    isCredential(name, secrets) ||
+    [name, ...name.split(/[[\]]+/)].some((part) => secrets.query.includes(part.toLowerCase()))
+  return url.slice(0, start) + url.slice(start).replace(/[^#]+/g, (pairs) => redactPairs(pairs, isSecret))
+}
+
+/** Any header may hold a URL: Referer, Location, Link, X-Original-URI. */
+export function redactHeader(name: string, value: string, secrets: Secrets): string {
+  return isSecretHeader(name, secrets) ? REDACTED : redactUrl(value, secrets)
+}
+
+/** Whether text that cannot be taken apart has the name of a secret field in it. */
+export function mentionsSecret(text: string, secrets: Secrets): boolean {
+  const credentials = text.match(new RegExp(CREDENTIAL_FIELD, 'gi')) ?? []
+  const named = secrets.body.map((pattern) => pattern.findLast(({ key }) => typeof key === 'string')?.key ?? '')
+  return credentials.some((name) => isCredential(name, secrets)) || named.some((name) => text.includes(String(name)))
+}

@@ -1,0 +1,11 @@
+import type { CompareRules } from './rules.js'
+import type { Secrets } from './secrets.js'
+
+/** How two answers are held against each other. */
+export interface Terms {
+  readonly rules: CompareRules
+  /** Compared like everything else, but never shown. */
+  readonly secrets: Secrets
+  /** Legacy's answer comes from a capture, so a redacted value in it stands for any value. */
+  readonly legacyIsRedacted?: boolean
+}
