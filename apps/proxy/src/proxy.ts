@@ -2,9 +2,11 @@ import { listen } from '#service/listen.js'
 import type { Logger } from '#service/logger.js'
 import type { Stoppable } from '#service/shutdown.js'
 import { buildAdmin } from './admin/app.js'
+import { Recorder } from './capture/recorder.js'
 import { LiveTable } from './config/live-table.js'
 import type { Settings } from './config/settings.js'
 import { Metrics } from './metrics/metrics.js'
+import { LiveReport } from './report/live-report.js'
 import { Shadow } from './shadow/shadow.js'
 import { buildTraffic } from './traffic/traffic.js'
 
@@ -18,12 +20,31 @@ export interface Proxy extends Stoppable {
 export function buildProxy(settings: Settings, log: Logger): Proxy {
   const table = new LiveTable(settings, log)
   const metrics = new Metrics(table)
-  const shadow = new Shadow({ settings, metrics, log, now: () => performance.now(), random: Math.random })
-  const traffic = buildTraffic({ settings, table, metrics, log, observers: [shadow] })
+  const report = new LiveReport({ folder: settings.STATE_DIR, table, metrics, log })
+  const recorder = settings.RECORD_DIR
+    ? new Recorder({ folder: settings.RECORD_DIR, settings, table, metrics, log })
+    : undefined
+  const shadow = new Shadow({
+    settings,
+    table,
+    tally: report.tally,
+    metrics,
+    log,
+    now: () => performance.now(),
+    random: Math.random,
+  })
+  const traffic = buildTraffic({
+    settings,
+    table,
+    metrics,
+    log,
+    observers: recorder ? [shadow, report, recorder] : [shadow, report],
+  })
   let notReady: string | undefined = 'starting'
   const admin = buildAdmin({
     token: settings.ADMIN_TOKEN,
     table,
+    report,
     registry: metrics.registry,
     whyNotReady: () => notReady,
   })
@@ -42,6 +63,7 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
       table.stopWatching()
       await traffic.drain()
       await shadow.drain()
+      await Promise.all([report.close(), recorder?.close()])
     },
   }
 }

@@ -1,14 +1,17 @@
 import type { Logger } from '#service/logger.js'
+import type { LiveTable } from '../config/live-table.js'
 import type { Settings } from '../config/settings.js'
 import { authorize } from '../forward/authorize.js'
 import { Backends } from '../forward/backend.js'
-import type { CallTimeouts } from '../forward/call.js'
-import { type Collected, collect, within } from '../forward/collect.js'
+import type { BackendRequest, CallTimeouts } from '../forward/call.js'
+import { type Collected, type WholeAnswer, collect, within } from '../forward/collect.js'
 import type { Exchange, Observer } from '../forward/exchange.js'
 import { towardNew } from '../forward/toward-new.js'
 import type { RawHeaders } from '../message/headers.js'
 import { isEventStream, isWrite } from '../message/message.js'
 import type { Metrics } from '../metrics/metrics.js'
+import { Judge } from '../report/judge.js'
+import type { Tally } from '../report/tally.js'
 import { BUCKETS } from '../routing/bucket.js'
 import { isSampled } from '../routing/decide.js'
 import type { Route } from '../routing/route.js'
@@ -28,8 +31,12 @@ export type SkipReason =
   | 'backend_failing'
   | 'authorize_failed'
 
+const asCopy = (headers: RawHeaders): RawHeaders => [...headers, 'X-Strangler-Copy', 'shadow']
+
 export interface ShadowParts {
   readonly settings: Settings
+  readonly table: LiveTable
+  readonly tally: Tally
   readonly metrics: Metrics
   readonly log: Logger
   readonly now: () => number
@@ -42,6 +49,7 @@ export class Shadow implements Observer {
   private readonly backends: Backends
   private readonly timeouts: CallTimeouts
   private readonly breakers = new WeakMap<Route, Breaker>()
+  private readonly judge: Judge
   private copies = 0
   private bytes = 0
   private onIdle: (() => void) | undefined
@@ -49,7 +57,12 @@ export class Shadow implements Observer {
   constructor(private readonly parts: ShadowParts) {
     this.backends = new Backends(parts.settings.BACKEND_CA_FILE)
     this.timeouts = within(parts.settings.SHADOW_TIMEOUT)
-    parts.metrics.gauge('copies_in_flight', 'Shadow copies that wait for their answer', () => this.copies)
+    this.judge = new Judge(parts.tally, parts.now)
+    parts.metrics.gauge(
+      'copies_in_flight',
+      'Shadow copies that wait for their answer or its comparison',
+      () => this.copies,
+    )
   }
 
   wantsBodies(match: Match | undefined): match is Match {
@@ -97,10 +110,11 @@ export class Shadow implements Observer {
 
   private skip(route: Route, reason: SkipReason): void {
     this.parts.metrics.skippedCopies.add(route.name, reason)
+    this.parts.tally.skip(route.name, reason)
   }
 
   private async copy(exchange: Exchange, match: Match): Promise<void> {
-    const { settings } = this.parts
+    const { settings, table } = this.parts
     const { route } = match
     let granted: RawHeaders = []
     // Legacy has just served this request, so it is only asked again for headers that new needs.
@@ -113,9 +127,24 @@ export class Shadow implements Observer {
     }
     const { method, target, headers } = towardNew(match, exchange.forwarded, exchange.arrivedAt, granted)
     const body = exchange.body?.length ? exchange.body : undefined
-    const copy = { method, target, headers: [...headers, 'X-Strangler-Copy', 'shadow'], body }
-    const result = await collect(this.backends.at(route.to.origin), copy, this.timeouts, settings.MAX_KEPT_BODY)
+    const copy = { method, target, headers: asCopy(headers), body }
+    const result = await this.send(route.to.origin, copy)
     this.account(exchange, route, result)
+
+    const { forwarded, answer, failure } = exchange
+    if (!answer?.body) return this.parts.tally.skip(route.name, failure ? 'no_answer' : 'legacy_answer_too_large')
+    return this.judge.settle({
+      route: route.name,
+      terms: { rules: route.compare, secrets: table.current.secrets },
+      body,
+      legacy: { origin: settings.LEGACY_TARGET_URL, request: forwarded, answer: answer as WholeAnswer },
+      new: { origin: route.to.origin, request: copy, result },
+      askAgain: () => this.send(settings.LEGACY_TARGET_URL, { ...forwarded, headers: asCopy(forwarded.headers), body }),
+    })
+  }
+
+  private send(origin: string, request: BackendRequest): Promise<Collected> {
+    return collect(this.backends.at(origin), request, this.timeouts, this.parts.settings.MAX_KEPT_BODY)
   }
 
   private account({ requestId, answer: legacyAnswer }: Exchange, route: Route, { answer, failure }: Collected): void {

@@ -1,0 +1,11 @@
+import type { FastifyInstance } from 'fastify'
+import { z } from 'zod'
+import type { LiveReport } from '../report/live-report.js'
+import { reportSchema } from '../report/report.js'
+
+const REPORT = z.toJSONSchema(reportSchema, { target: 'draft-7' })
+
+export function addReportApi(api: FastifyInstance, report: LiveReport): void {
+  api.get('/report', { schema: { response: { 200: REPORT } } }, () => report.read())
+  api.delete('/report', { schema: { response: { 200: REPORT } } }, () => report.reset())
+}

@@ -1,0 +1,91 @@
+import { isUtf8 } from 'node:buffer'
+import { brotliCompressSync, constants, deflateSync, gzipSync } from 'node:zlib'
+import { mediaTypeOf } from '../compare/answer.js'
+import { decompress } from '../compare/content.js'
+import { Incomparable } from '../compare/difference.js'
+import { formatJson, parseJson } from '../compare/json.js'
+import {
+  REDACTED,
+  type Secrets,
+  isSecretField,
+  mentionsSecret,
+  redactHeader,
+  redactJson,
+  redactPairs,
+  redactUrl,
+} from '../compare/secrets.js'
+import { textOf } from '../message/bytes.js'
+import { type RawHeaders, headerValue } from '../message/headers.js'
+import type { RequestHead } from '../message/message.js'
+
+const COMPRESSORS = new Map<string, (bytes: Buffer) => Buffer>([
+  ['identity', (bytes) => bytes],
+  ['gzip', gzipSync],
+  ['deflate', deflateSync],
+  ['br', (bytes) => brotliCompressSync(bytes, { params: { [constants.BROTLI_PARAM_QUALITY]: 4 } })],
+])
+
+export function redactHeaders(headers: RawHeaders, secrets: Secrets): string[] {
+  return headers.map((text, at) => (at % 2 === 0 ? text : redactHeader(headers[at - 1]!, text, secrets)))
+}
+
+export function redactHead({ method, target, headers }: RequestHead, secrets: Secrets): RequestHead {
+  return { method, target: redactUrl(target, secrets), headers: redactHeaders(headers, secrets) }
+}
+
+/**
+ * `body` itself where it holds no secret field, else a copy without, in the same encoding.
+ * Null where it may hold one that cannot be taken out.
+ */
+export function redactBody(headers: RawHeaders, body: Buffer, secrets: Secrets, mostBytes: number): Buffer | null {
+  try {
+    const plain = decompress(headers, body, mostBytes)
+    const redacted = plain ? redactFields(headers, plain, secrets) : null
+    if (redacted === plain) return body
+    const compress = COMPRESSORS.get(headerValue(headers, 'content-encoding')?.toLowerCase() ?? 'identity')
+    return redacted && compress ? compress(redacted) : null
+  } catch (error) {
+    if (error instanceof Incomparable) return null
+    throw error
+  }
+}
+
+function redactFields(headers: RawHeaders, body: Buffer, secrets: Secrets): Buffer | null {
+  const type = mediaTypeOf(headers)
+  const isForm = type === 'application/x-www-form-urlencoded'
+  // Whatever its type says: curl and PHP both mislabel JSON by default.
+  const seemsJson = /^(\xef\xbb\xbf)?\s*[[{]/.test(body.toString('latin1', 0, 64))
+  if (seemsJson) {
+    const encoding = isUtf8(body) ? 'utf8' : 'latin1'
+    const text = body.toString(encoding).replace(/^\uFEFF/, '')
+    const value = parseJson(text)
+    if (value === undefined) return mentionsSecret(text, secrets) ? null : body
+    const redacted = redactJson(value, secrets)
+    return redacted === value ? body : Buffer.from(formatJson(redacted), encoding)
+  }
+  if (!isForm && type !== 'multipart/form-data') return body
+
+  // PHP reads `user[email]` as a field within a field.
+  const isSecret = (name: string): boolean => {
+    const path = name
+      .replaceAll('[]', '[0]')
+      .split(/[[\]]+/)
+      .filter(Boolean)
+      .map((key) => (/^\d+$/.test(key) ? Number(key) : key))
+    return path.slice(0, 64).some((_, depth) => isSecretField(path.slice(0, depth + 1), secrets))
+  }
+  const bytes = body.toString('latin1')
+  const redacted = isForm ? redactPairs(bytes, isSecret) : redactParts(headers, bytes, isSecret)
+  return redacted === bytes ? body : redacted === null ? null : Buffer.from(redacted, 'latin1')
+}
+
+function redactParts(headers: RawHeaders, bytes: string, isSecret: (name: string) => boolean): string | null {
+  const [, boundary] = /boundary="?([^";]+)/i.exec(headerValue(headers, 'content-type') ?? '') ?? []
+  if (!boundary) return null
+  const parts = bytes.split(`--${boundary}`).map((part) => {
+    const end = part.indexOf('\r\n\r\n')
+    const [, name] = /;\s*name="?([^";\r]*)/i.exec(part.slice(0, Math.max(end, 0))) ?? []
+    return name && isSecret(textOf(name)) ? `${part.slice(0, end)}\r\n\r\n${REDACTED}\r\n` : part
+  })
+  return parts.join(`--${boundary}`)
+}

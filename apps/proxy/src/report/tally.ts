@@ -1,0 +1,57 @@
+import type { Comparison } from '../compare/difference.js'
+import type { RouteReport } from './report.js'
+import { type Reproduce, RouteTally, type SavedRoute } from './route-tally.js'
+
+/** The comparisons of every route. `onCounted` hears of each, and of each skip. */
+export class Tally {
+  private routes = new Map<string, RouteTally>()
+
+  constructor(private readonly onCounted?: (route: string, comparison: Comparison) => void) {}
+
+  of(route: string): RouteTally {
+    let tally = this.routes.get(route)
+    if (!tally) this.routes.set(route, (tally = new RouteTally(route)))
+    return tally
+  }
+
+  skip(route: string, reason: string): void {
+    const { skips } = this.of(route).counts
+    skips[reason] = (skips[reason] ?? 0) + 1
+    this.onCounted?.(route, { result: 'skipped', reason })
+  }
+
+  add(route: string, comparison: Comparison, reproduce: Reproduce): void {
+    if (comparison.result === 'skipped') return this.skip(route, comparison.reason)
+    const tally = this.of(route)
+    tally.counts[comparison.result]++
+    this.onCounted?.(route, comparison)
+    if (comparison.differences.length + comparison.noise.length === 0) return
+    const time = new Date().toISOString()
+    let request: ReturnType<Reproduce> | undefined
+    for (const list of ['differences', 'noise'] as const) {
+      for (const difference of comparison[list]) tally.note(list, difference, time, () => (request ??= reproduce()))
+    }
+  }
+
+  /** Forgets the routes whose name fails `test`. */
+  retain(test: (route: string) => boolean): void {
+    for (const route of this.routes.keys()) if (!test(route)) this.routes.delete(route)
+  }
+
+  /** Also of a route with nothing counted, for which it keeps nothing. */
+  reportOf(route: string): RouteReport {
+    return (this.routes.get(route) ?? new RouteTally(route)).report()
+  }
+
+  report(): RouteReport[] {
+    return [...this.routes.values()].map((tally) => tally.report())
+  }
+
+  save(): SavedRoute[] {
+    return [...this.routes.values()].map((tally) => tally.save())
+  }
+
+  restore(saved: readonly SavedRoute[]): void {
+    this.routes = new Map(saved.map((route) => [route.name, new RouteTally(route.name, route)]))
+  }
+}
