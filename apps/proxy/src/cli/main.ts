@@ -4,10 +4,14 @@ import { addCheckCommand } from './check.js'
 import { addDemoCommand } from './demo.js'
 import { addExplainCommand } from './explain.js'
 import { addProxyCommand } from './proxy.js'
+import { addReplayCommand } from './replay.js'
+import { addReportCommand } from './report.js'
 
 const program = createProgram('strangler', 'Moves traffic off a monolith, one reversible step at a time.')
 addProxyCommand(program)
 addDemoCommand(program)
 addCheckCommand(program)
 addExplainCommand(program)
+addReportCommand(program)
+addReplayCommand(program)
 await runProgram(program)

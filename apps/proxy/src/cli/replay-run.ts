@@ -1,0 +1,90 @@
+import { setMaxListeners } from 'node:events'
+import { SingleBar } from 'cli-progress'
+import { InputError } from '#service/input-error.js'
+import { redactHead } from '../capture/redact.js'
+import { type Input, findInputs } from '../replay/inputs.js'
+import { createPace } from '../replay/pace.js'
+import { Replay } from '../replay/replay.js'
+import { type Copy, type Destination, Sender } from '../replay/sender.js'
+import { requestLine } from '../report/curl.js'
+import { Tally } from '../report/tally.js'
+import { parseHeaderLine } from './explain.js'
+import { loadOffline } from './offline-table.js'
+import type { ReplayOptions } from './replay.js'
+import { type Summary, summaryText, whyFailed } from './replay-summary.js'
+import { printable, reportText } from './report-text.js'
+
+export async function runReplay(files: string[], options: ReplayOptions): Promise<void> {
+  const destination = destinationOf(options)
+  if (files.length === 0 && process.stdin.isTTY) throw new InputError('name a file to replay, or - for standard input')
+  const inputs = findInputs(files.length > 0 ? files : ['-'])
+  const { settings, table } = loadOffline({ routes: options.routes })
+  const headers = (options.header ?? []).flatMap(parseHeaderLine)
+  const tally = new Tally()
+  const signal = interruption()
+  const list = ({ request }: Copy): void => {
+    if (!options.json) console.log(requestLine(redactHead(request, table.secrets)))
+  }
+  const replay = new Replay({
+    sender: new Sender({ destination, headers, timeout: options.timeout, settings, table, tally }),
+    selection: options,
+    pace: createPace(options.speed, options.rate),
+    concurrency: options.concurrency,
+    dryRun: options.dryRun && list,
+    signal,
+  })
+
+  const since = new Date()
+  const hideProgress = options.dryRun ? undefined : showProgress(replay, inputs)
+  await replay.run(inputs).finally(hideProgress)
+
+  const { totals } = replay
+  const routes = tally.report()
+  const summary: Summary = {
+    ...totals,
+    matched: routes.reduce((sum, { matched }) => sum + matched, 0),
+    mismatched: routes.reduce((sum, { mismatched }) => sum + mismatched, 0),
+    seconds: (Date.now() - since.getTime()) / 1000,
+    writes: options.writes ?? false,
+    dryRun: options.dryRun ?? false,
+    interrupted: signal.aborted,
+  }
+  const report = { since: since.toISOString(), routes, coverage: replay.coverage.busiest(table) }
+  if (options.json) console.log(JSON.stringify({ ...summary, ...report }))
+  else if (totals.unreadableFiles.length < inputs.length || totals.sent > 0) {
+    console.log([reportText(report), summaryText(summary)].filter(Boolean).join('\n\n'))
+  }
+  const failure = whyFailed(summary, options.maxMismatch)
+  const complaints = totals.unreadableFiles.length > 0 ? totals.unreadableFiles : failure ? [failure] : []
+  for (const complaint of complaints) console.error(printable(complaint))
+  process.exitCode = totals.unreadableFiles.length > 0 ? 2 : complaints.length
+}
+
+function destinationOf({ legacy, new: fresh, target, dryRun }: ReplayOptions): Destination {
+  if (legacy && fresh) return { legacy, new: fresh }
+  if (target ?? dryRun) return { target: target ?? '' }
+  throw new InputError('say where to send the requests: --legacy URL --new URL, or --target URL')
+}
+
+/** The first signal ends the run with its report, and a second one at once. */
+function interruption(): AbortSignal {
+  const controller = new AbortController()
+  setMaxListeners(0, controller.signal)
+  for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => controller.abort())
+  // The reader has gone, as after `| head`.
+  process.stdout.on('error', () => controller.abort())
+  return controller.signal
+}
+
+/** On standard error, where that is a terminal. */
+function showProgress(replay: Replay, inputs: readonly Input[]): () => void {
+  const total = inputs.some(({ size }) => size === 0) ? 0 : inputs.reduce((sum, { size }) => sum + size, 0)
+  const format = `${total > 0 ? '[{bar}] {percentage}% read, ' : ''}{sent} sent, {skipped} skipped, {duration_formatted}`
+  const bar = new SingleBar({ format, stream: process.stderr, clearOnComplete: true, linewrap: true })
+  bar.start(total || 1, 0, replay.totals)
+  const timer = setInterval(() => bar.update(replay.bytesRead), 100)
+  return () => {
+    clearInterval(timer)
+    bar.stop()
+  }
+}

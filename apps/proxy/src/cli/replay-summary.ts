@@ -1,0 +1,40 @@
+import type { Totals } from '../replay/replay.js'
+import { countsText, printable } from './report-text.js'
+
+/** What `--json` prints beside the report. */
+export interface Summary extends Totals {
+  readonly matched: number
+  readonly mismatched: number
+  readonly seconds: number
+  readonly writes: boolean
+  readonly dryRun: boolean
+  readonly interrupted: boolean
+}
+
+export function summaryText(summary: Summary): string {
+  const { sent, skipped, matched, mismatched, failed, redacted } = summary
+  const lines = summary.badRecords.map(({ place, reason, detail }) => `Skipped ${place} (${reason}): ${detail}`)
+  for (const file of summary.cutFiles) lines.push(`${file} is cut short, and was read as far as it goes.`)
+  lines.push(
+    summary.dryRun
+      ? `Dry run: ${sent} would be sent, ${skipped} skipped.`
+      : `${sent} sent, ${skipped} skipped, ${matched} matched, ${mismatched} mismatched, in ${summary.seconds.toFixed(1)} s.`,
+  )
+  if (skipped > 0) lines.push(`Skipped: ${countsText(summary.skips)}.`)
+  if (failed > 0) lines.push(`Not answered: ${countsText(summary.failures)}.`)
+  if (redacted > 0) lines.push(`${redacted} were sent without their redacted parts; --header gives fresh credentials.`)
+  if (!summary.writes) lines.push('Only GET and HEAD are sent; --writes sends the other methods too.')
+  return lines.map(printable).join('\n')
+}
+
+/** Why the run does not pass, if so. `maxMismatch` is in hundredths of a percent. */
+export function whyFailed(summary: Summary, maxMismatch: number | undefined): string | undefined {
+  const { sent, failed, matched, mismatched } = summary
+  const [compared, most] = [matched + mismatched, maxMismatch ?? 0]
+  const limit = `more than --max-mismatch allows (${most / 100}%)`
+  if (summary.interrupted) return 'Interrupted before the end.'
+  if (mismatched * 10_000 > most * compared) return `${mismatched} of ${compared} answers differ: ${limit}.`
+  if (failed * 10_000 > most * sent) return `${failed} of ${sent} requests were not answered: ${limit}.`
+  const isGate = maxMismatch !== undefined && maxMismatch < 10_000 && !summary.dryRun
+  return isGate && compared === 0 ? 'Nothing was compared, so --max-mismatch cannot be shown to hold.' : undefined
+}

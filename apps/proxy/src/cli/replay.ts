@@ -1,0 +1,79 @@
+import { type Command, Option } from 'commander'
+import { positiveDuration, refuse, share, textValue, wholeNumber } from '#service/values.js'
+import { host, method, origin } from '../config/values.js'
+import type { Selection } from '../replay/selection.js'
+import { parsePattern } from '../routing/pattern.js'
+import { optionValue, optionValues } from './option-value.js'
+
+export interface ReplayOptions extends Selection {
+  readonly legacy?: string
+  readonly new?: string
+  readonly target?: string
+  readonly routes?: string
+  readonly header?: string[]
+  readonly speed?: number
+  readonly rate?: number
+  readonly concurrency: number
+  readonly timeout: number
+  /** In hundredths of a percent. */
+  readonly maxMismatch?: number
+  readonly dryRun?: true
+  readonly json?: true
+}
+
+function amount(unit: string, whatWorks: string): (text: string) => number {
+  const pattern = new RegExp(`^\\d*\\.?\\d+(${unit})?$`)
+  return optionValue(textValue((text) => (pattern.test(text) && parseFloat(text)) || refuse(text, whatWorks)))
+}
+
+export function addReplayCommand(program: Command): void {
+  const url = optionValue(origin)
+  program
+    .command('replay')
+    .description('send captured requests again, and report where the answers differ')
+    .argument('[file...]', 'captures, GoReplay or HAR files, access logs, or a folder of them; - is standard input')
+    .option('--legacy <url>', 'with --new: send each request to both, and compare their answers', url)
+    .option('--new <url>', 'gets each request as its route rewrites it', url)
+    .addOption(
+      new Option('--target <url>', 'send to one address, and compare with the recorded answers')
+        .argParser(url)
+        .conflicts(['legacy', 'new']),
+    )
+    .option('--routes <file>', 'rewrites and rules, in place of ROUTES_FILE')
+    .option('--writes', 'also send methods other than GET and HEAD')
+    .option('--host <host>', 'only requests to this host; may be repeated', optionValues(host))
+    .option(
+      '--path <path>',
+      'only requests at or below this path; may be repeated',
+      optionValues(textValue(parsePattern)),
+    )
+    .option('--method <method>', 'only requests with this method; may be repeated', optionValues(method))
+    .option(
+      '-H, --header <line>',
+      '"Name: value", in place of the recorded one; may be repeated',
+      optionValues(textValue(String)),
+    )
+    .option(
+      '--speed <factor>',
+      'keep the recorded gaps: 1 is real time, 2 twice as fast',
+      amount('x', 'a factor above 0, such as 1 or 2.5'),
+    )
+    .option('--rate <number>', 'at most this many requests a second', amount('/s', 'a rate above 0, such as 100'))
+    .option('--concurrency <number>', 'at most this many requests at once', optionValue(wholeNumber(1, 10_000)), 32)
+    .addOption(
+      new Option('--timeout <duration>', 'for each answer')
+        .argParser(optionValue(positiveDuration))
+        .default(30_000, '30s'),
+    )
+    .option(
+      '--max-mismatch <share>',
+      'exit 1 where more than this share differs or fails (default: 0%)',
+      optionValue(share),
+    )
+    .option('--dry-run', 'list what would be sent, and send nothing')
+    .option('--json', 'print JSON')
+    .action(async (files: string[], options: ReplayOptions) => {
+      const { runReplay } = await import('./replay-run.js')
+      await runReplay(files, options)
+    })
+}

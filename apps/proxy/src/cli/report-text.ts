@@ -1,0 +1,66 @@
+import type { Group, Percentiles, Report, RouteReport } from '../report/report.js'
+import { columns } from './columns.js'
+
+/** Spells out the characters with which a client's or a backend's text could steer a terminal. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (it) => `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}
+
+/** Rounded down, so that only a perfect score reads 100%. */
+export function percent(share: number): string {
+  return `${Math.floor(share * 10_000 + 1e-9) / 100}%`
+}
+
+export function countsText(counts: Readonly<Record<string, number>>): string {
+  return Object.entries(counts)
+    .map(([reason, count]) => `${count} ${reason}`)
+    .join(', ')
+}
+
+/** With one sample of each difference. The JSON form has them all. */
+export function reportText({ routes, coverage }: Omit<Report, 'since'>): string {
+  const sections = routes.map(routeLines)
+  if (coverage.length > 0) {
+    const rows = columns(coverage.map(({ count, method, path }) => [`  ${count}`, method, path]))
+    sections.push(['Busiest paths that no route claims', ...rows.split('\n')])
+  }
+  return sections.map((lines) => lines.map(printable).join('\n')).join('\n\n')
+}
+
+function routeLines(route: RouteReport): string[] {
+  const { name, compared, matched, mismatched, matchRate, latency } = route
+  const score = `${percent(matchRate ?? 0)} match (${compared} compared, ${matched} matched, ${mismatched} mismatched)`
+  const lines = [`${name}: ${compared > 0 ? score : 'nothing compared'}`]
+  if (route.skipped > 0) lines.push(`  not compared: ${countsText(route.skips)}`)
+  lines.push(...latencyLines('legacy', latency.legacy), ...latencyLines('new', latency.new))
+  for (const group of route.differences) lines.push('', ...differenceLines(group))
+  if (route.noise.length > 0) lines.push('', '  Noise, where legacy also disagrees with itself:')
+  for (const group of route.noise) lines.push(`  ${heading(group)}`, ...suggestionLines(group))
+  if (route.noiseUnchecked > 0) lines.push(`  ${route.noiseUnchecked} mismatches were not checked for noise.`)
+  if (route.unlisted > 0) lines.push(`  ${route.unlisted} rarer differences are not listed.`)
+  return lines
+}
+
+function latencyLines(backend: string, times: Percentiles): string[] {
+  return times ? [`  ${backend.padEnd(6)} p50 ${times.p50} ms, p90 ${times.p90} ms, p99 ${times.p99} ms`] : []
+}
+
+const heading = ({ count, path, kind }: Group): string => `  ${count} × ${path} (${kind})`
+
+function suggestionLines({ suggestion }: Group): string[] {
+  return suggestion
+    ? [`      These look like times or generated IDs. To leave them out: compare: { ${suggestion} }`]
+    : []
+}
+
+function differenceLines(group: Group): string[] {
+  const sampled = group.samples
+    .slice(0, 1)
+    .flatMap((sample) => [
+      `      ${sample.request}, at ${sample.at}`,
+      `      legacy  ${sample.legacy ?? '(nothing)'}`,
+      `      new     ${sample.new ?? '(nothing)'}`,
+      `      ${sample.curl}`,
+    ])
+  return [heading(group), ...sampled, ...suggestionLines(group)]
+}
