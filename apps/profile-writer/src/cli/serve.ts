@@ -1,0 +1,37 @@
+import type { Command } from 'commander'
+import { risingClock } from '#service/clock.js'
+import { drainable } from '#service/drain.js'
+import { messageOf } from '#service/input-error.js'
+import { listen } from '#service/listen.js'
+import { createLogger } from '#service/logger.js'
+import { stopOnSignal } from '#service/shutdown.js'
+import { readWriterSettings } from '../settings.js'
+import { openProfiles } from '../store/open.js'
+import { NIL_USER } from '../store/store.js'
+
+async function serve(): Promise<void> {
+  const settings = readWriterSettings(process.env)
+  const log = createLogger('profile-writer', settings.LOG_LEVEL)
+  const clock = risingClock()
+  const profiles = await openProfiles(settings, clock)
+  const { buildWriter } = await import('../http/app.js')
+  let retired = false
+  const app = await buildWriter({ settings, profiles, clock, log, isRetired: () => retired })
+  const drain = drainable(app.server)
+  stopOnSignal(
+    { retire: () => (retired = true), stop: () => drain().then(() => profiles.store.close()) },
+    settings,
+    log,
+  )
+
+  const address = await listen(app, settings.LISTEN_ADDR, 'LISTEN_ADDR')
+  log.info({ address, store: settings.SCYLLA_NODES ? 'scylla' : 'embedded' }, 'listening')
+  // Connects ahead of the first request. The service stays up without its database.
+  await profiles.store
+    .read(NIL_USER)
+    .catch((error: Error) => log.warn({ cause: messageOf(error.cause) }, error.message))
+}
+
+export function addServe(program: Command): void {
+  program.command('serve').description('Serve the profile API').action(serve)
+}

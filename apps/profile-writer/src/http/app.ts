@@ -1,0 +1,84 @@
+import { randomUUID } from 'node:crypto'
+import swagger from '@fastify/swagger'
+import Fastify, { type FastifyInstance } from 'fastify'
+import { Registry } from 'prom-client'
+import type { MicrosecondClock } from '#service/clock.js'
+import type { Logger } from '#service/logger.js'
+import { addProbes } from '#service/probes.js'
+import type { Settings } from '../settings.js'
+import { Failure } from '../store/failure.js'
+import { MOST_WRITE_BYTES } from '../store/limits.js'
+import type { Profiles } from '../store/profiles.js'
+import { NIL_USER } from '../store/store.js'
+import { addBatch } from './batch.js'
+import { addBodyParsers } from './bodies.js'
+import { Cursors } from './cursors.js'
+import { failureAccount } from './failure-log.js'
+import { addHistory } from './history.js'
+import { addListing } from './listing.js'
+import { addMetrics } from './metrics.js'
+import { operatorsOnly } from './operator.js'
+import { schemaFailure, sendProblem, toProblem } from './problem.js'
+import { addRead } from './read.js'
+import { addWrites } from './writes.js'
+
+export interface WriterParts {
+  readonly settings: Settings
+  readonly profiles: Profiles
+  readonly clock: MicrosecondClock
+  readonly log: Logger
+  readonly isRetired: () => boolean
+}
+
+export async function buildWriter({
+  settings,
+  profiles,
+  clock,
+  log,
+  isRetired,
+}: WriterParts): Promise<FastifyInstance> {
+  const app = Fastify({
+    // Room for JSON's escapes.
+    bodyLimit: 2 * MOST_WRITE_BYTES,
+    requestIdHeader: 'x-request-id',
+    genReqId: () => randomUUID(),
+    // What a client sends is stored as sent, or refused.
+    ajv: { customOptions: { coerceTypes: false, removeAdditional: false, allowUnionTypes: true } },
+    schemaErrorFormatter: schemaFailure,
+    frameworkErrors: (error, _, reply) => void sendProblem(reply, toProblem(error)),
+  })
+  const registry = new Registry()
+  const account = failureAccount(log, registry)
+  const cursors = new Cursors(async () => settings.CURSOR_SECRET ?? [await profiles.store.sharedSecret()])
+
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: { title: 'profile-writer', version: '2' },
+      components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+    },
+  })
+  app.setErrorHandler((error, request, reply) => sendProblem(reply, account(error, request)))
+  app.setNotFoundHandler((_, reply) => sendProblem(reply, toProblem(new Failure('absent', 'no such route'))))
+  addBodyParsers(app)
+  addMetrics(app, registry, profiles)
+  addProbes(app, registry, async () => {
+    if (isRetired()) return 'stopping'
+    return profiles.store.read(NIL_USER).then(
+      () => undefined,
+      (error: unknown) => account(error).detail,
+    )
+  })
+  app.get('/openapi.json', { schema: { summary: 'This description' } }, () => app.swagger())
+
+  addWrites(app, profiles, clock)
+  addRead(app, profiles)
+  addHistory(app, profiles, cursors)
+  await app.register((operator, _, done) => {
+    operator.addHook('onRequest', operatorsOnly(settings.API_TOKEN))
+    addListing(operator, profiles, cursors)
+    addBatch(operator, profiles, account)
+    done()
+  })
+  return app
+}

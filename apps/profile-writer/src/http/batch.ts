@@ -1,0 +1,72 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { invalid } from '../store/failure.js'
+import type { Profiles } from '../store/profiles.js'
+import type { Change } from '../store/store.js'
+import { type WriteBody, toChange } from './changes.js'
+import { type Problem, schemaFailure } from './problem.js'
+import { COUNT, OPERATOR, PROBLEM, TEXT, TEXT_OR_NULL, USER_ID } from './schemas.js'
+import { answers, closed, list, object, writeFields } from './schemas.js'
+
+const MOST_ITEMS = 100
+const MOST_BYTES = 8 * 2 ** 20
+
+interface Item extends WriteBody {
+  readonly user_id: string
+  readonly op?: Change['kind']
+}
+
+const ITEM = closed({ user_id: USER_ID, op: { enum: ['merge', 'replace', 'erase'] }, ...writeFields(TEXT_OR_NULL) }, [
+  'user_id',
+])
+
+const SCHEMA = {
+  summary: 'Write several profiles, with a result for each',
+  security: OPERATOR,
+  // Items are checked one by one, so that a bad one fails alone.
+  body: closed(
+    { items: { type: 'array', maxItems: MOST_ITEMS, description: 'Each is {user_id, op, attributes, ttl_seconds}' } },
+    ['items'],
+  ),
+  response: answers({
+    200: object({ results: list(object({ status: COUNT, user_id: TEXT, error: PROBLEM }, ['status'])) }),
+  }),
+}
+
+function readItem(request: FastifyRequest, given: unknown): Change {
+  const validate = request.compileValidationSchema(ITEM)
+  if (!validate(given)) throw schemaFailure(validate.errors ?? [], 'item')
+  const item = given as Item
+  const change = toChange(item.op ?? 'merge', item.user_id, item)
+  if (change.kind === 'erase' && item.attributes) throw invalid('attributes', 'cannot go with erase')
+  if (change.kind !== 'erase' && !item.attributes) throw invalid('attributes', 'is missing')
+  if (change.kind === 'replace' && change.removed.length > 0) {
+    throw invalid(`attributes.${change.removed[0]}`, 'must be string')
+  }
+  return change
+}
+
+export function addBatch(
+  app: FastifyInstance,
+  profiles: Profiles,
+  account: (error: unknown, request: FastifyRequest) => Problem,
+): void {
+  app.post<{ Body: { items: unknown[] } }>(
+    '/api/v2/profiles/batch',
+    { schema: SCHEMA, bodyLimit: MOST_BYTES },
+    async (request) => ({
+      // Each write is stamped before the next begins, so a later item wins over an earlier one.
+      results: await Promise.all(
+        request.body.items.map(async (item) => {
+          try {
+            const change = readItem(request, item)
+            await profiles.write(change)
+            return { status: 200, user_id: change.userId }
+          } catch (failure) {
+            const error = account(failure, request)
+            return { status: error.status, error }
+          }
+        }),
+      ),
+    }),
+  )
+}

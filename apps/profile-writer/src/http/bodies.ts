@@ -1,0 +1,52 @@
+import { isUtf8 } from 'node:buffer'
+import type { FastifyInstance } from 'fastify'
+import { invalid } from '../store/failure.js'
+
+/** Plain JSON.parse: `__proto__` is a key like any other, since attributes go straight into a Map. */
+function parseJson(bytes: Buffer): unknown {
+  if (!isUtf8(bytes)) throw invalid('body', 'is not UTF-8')
+  // Some clients name a type on a DELETE that has no body.
+  if (bytes.length === 0) return undefined
+  try {
+    return JSON.parse(bytes.toString().replace(/^\uFEFF/, ''))
+  } catch {
+    throw invalid('body', 'is not valid JSON')
+  }
+}
+
+/** A form as PHP reads it: `user_id=…&attributes[city]=Oslo`. */
+function parseForm(bytes: Buffer): unknown {
+  const escaped = (_: string, hex: string): string => String.fromCharCode(parseInt(hex, 16))
+  const unescaped = Buffer.from(bytes.toString('latin1').replace(/%([\da-f]{2})/gi, escaped), 'latin1')
+  if (!isUtf8(unescaped)) throw invalid('body', 'is not UTF-8')
+  const fields = new Map<string, unknown>()
+  const attributes = new Map<string, string>()
+  for (const [name, value] of new URLSearchParams(bytes.toString())) {
+    const key = /^attributes\[(.*)\]$/s.exec(name)?.[1]
+    if (key === '' || key?.includes('][')) throw invalid(name.slice(0, 200), 'must be text, not a list or a map')
+    if (key !== undefined) attributes.set(key, value)
+    else fields.set(name, name === 'ttl_seconds' && /^\d+$/.test(value) ? Number(value) : value)
+  }
+  if (attributes.size > 0) fields.set('attributes', Object.fromEntries(attributes))
+  return Object.fromEntries(fields)
+}
+
+export function addBodyParsers(app: FastifyInstance): void {
+  const parsers = {
+    'application/json': parseJson,
+    'application/merge-patch+json': parseJson,
+    'application/x-www-form-urlencoded': parseForm,
+  }
+  app.removeAllContentTypeParsers()
+  for (const [type, parse] of Object.entries(parsers)) {
+    app.addContentTypeParser<Buffer>(type, { parseAs: 'buffer' }, (_, bytes, done) => {
+      let body: unknown
+      try {
+        body = parse(bytes)
+      } catch (error) {
+        return done(error as Error)
+      }
+      done(null, body)
+    })
+  }
+}

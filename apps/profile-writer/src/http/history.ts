@@ -1,0 +1,95 @@
+import type { FastifyInstance } from 'fastify'
+import { z } from 'zod'
+import { invalid } from '../store/failure.js'
+import type { Profiles } from '../store/profiles.js'
+import type { HistoryEntry, HistoryRange } from '../store/store.js'
+import type { Cursors } from './cursors.js'
+import { PAGE_FIELDS, type PageQuery, pageLink, pageOf, pageSize } from './paging.js'
+import { ID_PARAMS, TEXT, TEXT_MAP, TIME, answers, closed, list, object } from './schemas.js'
+
+const END_OF_TIME = 8.64e15
+const INSTANT = z.union([z.iso.datetime({ offset: true }), z.iso.date()])
+
+const SCHEMA = {
+  summary: "List a profile's writes, newest first",
+  params: ID_PARAMS,
+  querystring: closed(
+    {
+      ...PAGE_FIELDS,
+      from: { ...TEXT, description: 'The earliest time, included (RFC 3339)' },
+      to: { ...TEXT, description: 'The latest time, not included (RFC 3339)' },
+    },
+    [],
+  ),
+  response: answers({
+    200: pageOf(
+      object({ last_updated_ts: TIME, attributes: TEXT_MAP, removed: list(TEXT), replaced: { type: 'boolean' } }),
+    ),
+  }),
+}
+
+/** A page begins at this millisecond, and runs towards older or newer entries. */
+type Position = readonly ['older' | 'newer', number]
+type Bounds = Pick<HistoryRange, 'oldest' | 'newest'>
+
+interface HistoryPage {
+  readonly entries: HistoryEntry[]
+  readonly next: Position | undefined
+  readonly prev: Position | undefined
+}
+
+function instant(query: PageQuery, field: 'from' | 'to'): number | undefined {
+  // An unescaped + in a query arrives as a space.
+  const text = query[field]?.replace(/ (?=\d\d:\d\d$)/, '+')
+  if (!text) return undefined
+  if (!INSTANT.safeParse(text).success) throw invalid(field, 'must be a time such as 2026-01-31T12:00:00Z')
+  return Date.parse(text)
+}
+
+async function readPage(
+  read: (range: HistoryRange) => Promise<HistoryEntry[]>,
+  bounds: Bounds,
+  size: number,
+  position: Position | undefined,
+): Promise<HistoryPage> {
+  const [towards, start] = position ?? ['older', bounds.newest]
+  if (towards === 'older') {
+    const found = await read({ ...bounds, newest: start, order: 'newest first', limit: size + 1 })
+    const entries = found.slice(0, size)
+    return { entries, next: found[size] && ['older', entries.at(-1)!.at - 1], prev: position && ['newer', start + 1] }
+  }
+  const found = await read({ ...bounds, oldest: start, order: 'oldest first', limit: size + 1 })
+  const entries = found.slice(0, size).reverse()
+  return { entries, next: ['older', start - 1], prev: found[size] && ['newer', entries[0]!.at + 1] }
+}
+
+export function addHistory(app: FastifyInstance, profiles: Profiles, cursors: Cursors): void {
+  app.get<{ Params: { id: string }; Querystring: PageQuery }>(
+    '/api/v2/profile/:id/history',
+    { schema: SCHEMA },
+    async ({ params, query }) => {
+      const userId = params.id.toLowerCase()
+      const [from = 0, to = END_OF_TIME] = [instant(query, 'from'), instant(query, 'to')]
+      if (from >= to) throw invalid('from', 'must be earlier than to')
+      const listing = ['history', userId, from, to]
+      const cursor = query['page[cursor]']
+      const { entries, next, prev } = await readPage(
+        (range) => profiles.history(userId, range),
+        { oldest: from, newest: to - 1 },
+        pageSize(query),
+        cursor ? await cursors.open<Position>(listing, cursor) : undefined,
+      )
+      const link = async (position: Position | undefined): Promise<string | null> =>
+        position ? pageLink(`/api/v2/profile/${userId}/history`, query, await cursors.seal(listing, position)) : null
+      return {
+        data: entries.map(({ at, attributes, removed, replaced }) => ({
+          last_updated_ts: new Date(at).toISOString(),
+          attributes: Object.fromEntries(attributes),
+          removed,
+          replaced,
+        })),
+        links: { next: await link(next), prev: await link(prev) },
+      }
+    },
+  )
+}

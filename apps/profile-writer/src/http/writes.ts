@@ -1,0 +1,73 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import type { FastifyInstance } from 'fastify'
+import type { MicrosecondClock } from '#service/clock.js'
+import { invalid } from '../store/failure.js'
+import { MOST_MICROSECONDS_AHEAD } from '../store/limits.js'
+import type { Profiles } from '../store/profiles.js'
+import type { Change } from '../store/store.js'
+import { type WriteBody, toChange } from './changes.js'
+import { preconditionOf } from './conditions.js'
+import { ID_PARAMS, TEXT, TEXT_OR_NULL, USER_ID, answers, closed, object, writeFields } from './schemas.js'
+
+const STORED = answers({ 200: object({ status: TEXT, user_id: TEXT }) })
+const HEADERS = object(
+  {
+    'x-strangler-time': { ...TEXT, description: "The write's time, in microseconds since 1970" },
+    'if-match': TEXT,
+    'if-none-match': TEXT,
+  },
+  [],
+)
+
+export function addWrites(app: FastifyInstance, profiles: Profiles, clock: MicrosecondClock): void {
+  function timeOf(headers: IncomingHttpHeaders): number {
+    const given = headers['x-strangler-time']
+    if (given === undefined) return clock()
+    if (!/^[1-9]\d{0,15}$/.test(String(given))) throw invalid('X-Strangler-Time', 'must be microseconds since 1970')
+    if (Number(given) - clock() <= MOST_MICROSECONDS_AHEAD) return Number(given)
+    throw invalid('X-Strangler-Time', `is over ${MOST_MICROSECONDS_AHEAD / 1e6} s ahead of this machine's clock`)
+  }
+
+  async function store(change: Change, headers: IncomingHttpHeaders): Promise<object> {
+    const precondition = preconditionOf(headers)
+    await (precondition ? profiles.writeIf(change, precondition) : profiles.write(change, timeOf(headers)))
+    return { status: 'ok', user_id: change.userId }
+  }
+
+  // The monolith's clients may send more fields, such as a CSRF token.
+  const update = object({ user_id: USER_ID, ...writeFields(TEXT) }, ['user_id', 'attributes'])
+  app.post<{ Body: WriteBody & { user_id: string } }>(
+    '/api/v2/profile/update',
+    { schema: { summary: 'Merge attributes into a profile', headers: HEADERS, body: update, response: STORED } },
+    ({ body, headers }) => store(toChange('merge', body.user_id, body), headers),
+  )
+
+  for (const [method, kind, value, summary] of [
+    ['PUT', 'replace', TEXT, 'Replace a profile'],
+    ['PATCH', 'merge', TEXT_OR_NULL, 'Merge attributes into a profile; null removes a key'],
+  ] as const) {
+    // What GET answers may be sent back.
+    const body = closed({ ...writeFields(value), user_id: USER_ID, last_updated_ts: TEXT }, ['attributes'])
+    app.route<{ Params: { id: string }; Body: WriteBody & { user_id?: string } }>({
+      method,
+      url: '/api/v2/profile/:id',
+      schema: { summary, params: ID_PARAMS, headers: HEADERS, body, response: STORED },
+      handler: ({ params, body, headers }) => {
+        const change = toChange(kind, params.id, body)
+        if (body.user_id && body.user_id.toLowerCase() !== change.userId)
+          throw invalid('user_id', 'is not the ID in the path')
+        return store(change, headers)
+      },
+    })
+  }
+
+  const erased = answers({ 204: { type: 'null', description: 'Erased' } })
+  app.delete<{ Params: { id: string } }>(
+    '/api/v2/profile/:id',
+    { schema: { summary: 'Erase a profile and its history', params: ID_PARAMS, headers: HEADERS, response: erased } },
+    async ({ params, headers }, reply) => {
+      await store(toChange('erase', params.id, {}), headers)
+      return reply.code(204).send()
+    },
+  )
+}

@@ -1,0 +1,102 @@
+import { randomUUID } from 'node:crypto'
+import { type Client, type QueryOptions, types } from 'cassandra-driver'
+import { InputError } from '#service/input-error.js'
+import type { Settings } from '../settings.js'
+import { type AppliedRow, type Statement, migrationStatements } from '../store/scylla/cql.js'
+import { selectAll } from '../store/scylla/session.js'
+
+/** The lock of a process that died is free after this long. */
+const LOCK_SECONDS = 30
+const SCHEMA_TIMEOUT_MS = 60_000
+/** Across datacenters, whatever the service itself uses. */
+const EVERYWHERE: QueryOptions = {
+  prepare: true,
+  consistency: types.consistencies.quorum,
+  serialConsistency: types.consistencies.serial,
+}
+
+/** The keyspace's record of applied statements, and the lock that lets one process at a time add to it. */
+export class Ledger {
+  private readonly cql: ReturnType<typeof migrationStatements>
+  private readonly owner = randomUUID()
+  private renewing: NodeJS.Timeout | undefined
+
+  constructor(
+    private readonly client: Client,
+    private readonly settings: Settings,
+  ) {
+    this.cql = migrationStatements(settings.SCYLLA_KEYSPACE)
+  }
+
+  async applied(): Promise<AppliedRow[]> {
+    if (!(await this.exists(this.cql.selectLedger))) return []
+    return selectAll(this.client, this.cql.selectApplied, EVERYWHERE)
+  }
+
+  async create(): Promise<void> {
+    const { SCYLLA_DATACENTER: datacenter, SCYLLA_REPLICATION_FACTOR: factor } = this.settings
+    // A role may own its keyspace and still have no right to create one.
+    if (!(await this.exists(this.cql.selectKeyspace))) {
+      const nodes = this.client.hosts.values().filter((host) => host.datacenter === datacenter).length
+      if (nodes < factor) {
+        throw new Error(`SCYLLA_REPLICATION_FACTOR is ${factor}, but ${datacenter} has only ${nodes} of those nodes`)
+      }
+      await this.run(this.cql.createKeyspace(datacenter, factor).query)
+    }
+    await this.run(this.cql.createLedger.query)
+    await this.run(this.cql.createLock.query)
+  }
+
+  async useKeyspace(): Promise<void> {
+    await this.run(this.cql.use.query)
+  }
+
+  /** Every process sends to the same node: two nodes that create one table at once give it two IDs. */
+  async run(query: string): Promise<void> {
+    const [host] = this.client.hosts
+      .values()
+      .filter((each) => each.isUp() && each.datacenter === this.settings.SCYLLA_DATACENTER)
+      .sort((one, other) => (one.address < other.address ? -1 : 1))
+    await this.client.execute(query, [], { host, readTimeout: SCHEMA_TIMEOUT_MS })
+  }
+
+  async confirmAgreement(): Promise<void> {
+    // The driver's types leave this method out.
+    const metadata = this.client.metadata as Client['metadata'] & { checkSchemaAgreement(): Promise<boolean> }
+    if (!(await metadata.checkSchemaAgreement())) {
+      throw new Error('the nodes disagree on the schema; see `profile-writer nodes`')
+    }
+  }
+
+  async record(row: AppliedRow): Promise<void> {
+    const { query, params } = this.cql.insertApplied(row)
+    await this.client.execute(query, params, { ...EVERYWHERE, isIdempotent: true })
+  }
+
+  async lock(): Promise<void> {
+    // A try that timed out may have taken the lock.
+    const taken = (await this.passLock(null, this.owner)) || (await this.passLock(this.owner, this.owner))
+    if (!taken) throw new Error('another migrate holds the lock')
+    // A renewal that fails shows in `confirmLock`.
+    this.renewing = setInterval(() => void this.confirmLock().catch(() => {}), (LOCK_SECONDS * 1000) / 3)
+  }
+
+  async confirmLock(): Promise<void> {
+    if (!(await this.passLock(this.owner, this.owner))) throw new InputError('the lock was lost; run migrate again')
+  }
+
+  async unlock(): Promise<void> {
+    clearInterval(this.renewing)
+    // The lock also expires by itself.
+    await this.passLock(this.owner, null).catch(() => {})
+  }
+
+  private async exists(statement: Statement<object>): Promise<boolean> {
+    return (await selectAll(this.client, statement, { prepare: true })).length > 0
+  }
+
+  private async passLock(from: string | null, to: string | null): Promise<boolean> {
+    const { query, params } = this.cql.passLock(from, to, LOCK_SECONDS)
+    return (await this.client.execute(query, params, EVERYWHERE)).wasApplied()
+  }
+}

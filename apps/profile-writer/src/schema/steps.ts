@@ -1,0 +1,85 @@
+import { createHash } from 'node:crypto'
+import { readFileSync, readdirSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { dirname, join } from 'node:path'
+import { InputError, messageOf } from '#service/input-error.js'
+import type { AppliedRow } from '../store/scylla/cql.js'
+import { markedEncoding } from '../transfer/encoding.js'
+import { type ScriptStatement, splitScript } from './script.js'
+
+export interface Step {
+  /** Its name in the ledger. */
+  readonly name: string
+  readonly file: string
+  readonly statements: readonly ScriptStatement[]
+}
+
+export interface PendingStep extends Step {
+  /** How many of its statements an earlier run applied. */
+  readonly done: number
+}
+
+export const checksumOf = ({ essence }: ScriptStatement): string => createHash('sha256').update(essence).digest('hex')
+
+function readScript(file: string): string {
+  let bytes: Buffer
+  try {
+    bytes = readFileSync(file)
+  } catch (error) {
+    throw new InputError(`cannot read ${file}: ${messageOf(error)}`)
+  }
+  const encoding = markedEncoding(bytes) ?? 'utf-8'
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes)
+  } catch {
+    const lines = new TextDecoder(encoding).decode(bytes).split('\n')
+    throw new InputError(`${file}:${lines.findIndex((line) => line.includes('\uFFFD')) + 1}: save this file as UTF-8`)
+  }
+}
+
+/** The steps of schema.cql, each under a line `-- step 1: name`. */
+export function builtInSteps(): Step[] {
+  const file = join(dirname(createRequire(import.meta.url).resolve('strangler/package.json')), 'schema.cql')
+  const script = readScript(file)
+  const statements = splitScript(script, file)
+  const marks = script.split('\n').flatMap((text, at) => {
+    const [, number, title] = /^-- step (\d+): (\w+)/.exec(text) ?? []
+    return number ? { name: `schema/${number}-${title}`, line: at + 1 } : []
+  })
+  return marks.map(({ name, line }, at) => ({
+    name,
+    file,
+    statements: statements.filter((each) => each.line > line && each.line < (marks[at + 1]?.line ?? Infinity)),
+  }))
+}
+
+/** A step for each .cql file of a folder, in the order of their names: 2-x comes before 10-x. */
+export function stepsIn(dir: string): Step[] {
+  let names: string[]
+  try {
+    names = readdirSync(dir).filter((name) => /^[^.].*\.cql$/i.test(name))
+  } catch (error) {
+    throw new InputError(`--dir: ${messageOf(error)}`)
+  }
+  if (names.length === 0) throw new InputError(`--dir: ${dir} holds no .cql file`)
+  return names.sort(new Intl.Collator('en', { numeric: true }).compare).map((name) => {
+    const file = join(dir, name)
+    return { name, file, statements: splitScript(readScript(file), file) }
+  })
+}
+
+/** What is left to apply. Refuses a step whose applied statements have been changed. */
+export function pendingSteps(steps: readonly Step[], ledger: readonly AppliedRow[]): PendingStep[] {
+  return steps.flatMap((step) => {
+    const applied = ledger.filter((row) => row.step === step.name)
+    for (const { position, checksum } of applied) {
+      const statement = step.statements[position]
+      if (statement && checksumOf(statement) === checksum) continue
+      throw new InputError(
+        `${step.file}:${(statement ?? step.statements.at(-1))?.line ?? 1}: statement ${position + 1} has changed ` +
+          'since it was applied; put it back, and make the change in a new statement',
+      )
+    }
+    return applied.length < step.statements.length ? { ...step, done: applied.length } : []
+  })
+}

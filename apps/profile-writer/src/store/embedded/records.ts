@@ -1,0 +1,58 @@
+import type { HistoryEntry, Profile, Write } from '../store.js'
+import { type Cell, cellsAfter, liveValues, mergeCells } from './cells.js'
+
+/** Times are in microseconds, and -1 is never. */
+export interface ProfileRecord {
+  readonly version: number
+  readonly erased: number
+  /** Cells of this time or older are gone: the profile was replaced or erased. */
+  readonly cleared: number
+  readonly cells: readonly Cell[]
+}
+
+/** The cells of one millisecond. The first letter of a key says what the cell records. */
+export type HistoryRecord = readonly Cell[]
+const [SET, REMOVED, REPLACED] = ['s', 'r', 'p']
+
+export const NO_RECORD: ProfileRecord = { version: -1, erased: -1, cleared: -1, cells: [] }
+
+export function afterWrite(held: ProfileRecord, write: Write, expires: number): ProfileRecord {
+  const { kind, time } = write
+  const cleared = Math.max(held.cleared, { merge: -1, replace: time - 1, erase: time }[kind])
+  const incoming = [
+    ...[...write.attributes].map(([key, value]): Cell => [key, value, time, expires]),
+    ...write.removed.map((key): Cell => [key, null, time, 0]),
+  ]
+  return {
+    version: kind === 'erase' ? held.version : Math.max(held.version, time),
+    erased: kind === 'erase' ? Math.max(held.erased, time) : held.erased,
+    cleared,
+    cells: cellsAfter(mergeCells(held.cells, incoming), cleared),
+  }
+}
+
+export function toProfile(userId: string, record: ProfileRecord, now: number): Profile | undefined {
+  if (record.version <= record.erased) return undefined
+  return { userId, attributes: liveValues(record.cells, now), version: record.version }
+}
+
+export function historyCells({ kind, attributes, removed, time }: Write, expires: number): Cell[] {
+  return [
+    ...[...attributes].map(([key, value]): Cell => [SET + key, value, time, expires]),
+    ...removed.map((key): Cell => [REMOVED + key, '', time, expires]),
+    ...(kind === 'replace' ? [[REPLACED, '', time, expires] as const] : []),
+  ]
+}
+
+export function toEntry(at: number, record: HistoryRecord, now: number): HistoryEntry | undefined {
+  const live = liveValues(record, now)
+  if (live.size === 0) return undefined
+  const marked = (mark: string): [string, string][] =>
+    [...live].filter(([key]) => key.startsWith(mark)).map(([key, value]) => [key.slice(1), value])
+  return {
+    at,
+    attributes: new Map(marked(SET)),
+    removed: marked(REMOVED).map(([key]) => key),
+    replaced: live.has(REPLACED),
+  }
+}

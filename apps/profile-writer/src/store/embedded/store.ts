@@ -1,0 +1,163 @@
+import { randomBytes } from 'node:crypto'
+import type { MicrosecondClock } from '#service/clock.js'
+import type { Settings } from '../../settings.js'
+import { outwait, stampedAhead } from '../ahead.js'
+import { etagOf } from '../etag.js'
+import { Failure } from '../failure.js'
+import type { Candidate, Change, HistoryEntry, HistoryRange, Profile, Store, Write } from '../store.js'
+import { historySeconds, millisecondOf } from '../store.js'
+import { cellsAfter, mergeCells } from './cells.js'
+import { NO_RECORD, type ProfileRecord, afterWrite, historyCells, toEntry, toProfile } from './records.js'
+import { sweeper } from './sweep.js'
+import { type Tables, openTables } from './tables.js'
+
+const SWEEP_EVERY_MS = 5000
+/** Sorts after every user ID. */
+const LAST_USER = 'g'
+
+/** Profiles in LMDB, by the rules of CQL. Several processes may share one folder. */
+export class EmbeddedStore implements Store {
+  private readonly tables: Tables
+  private readonly retentionSeconds: number
+  private readonly sweeping: NodeJS.Timeout
+
+  constructor(
+    settings: Settings,
+    private readonly clock: MicrosecondClock,
+  ) {
+    this.tables = openTables(settings.DATA_DIR)
+    this.retentionSeconds = settings.HISTORY_RETENTION
+    const sweep = sweeper(this.tables)
+    // What a failed sweep leaves is met again, and a failing disk shows in the writes.
+    this.sweeping = setInterval(() => void sweep(this.now()).catch(() => {}), SWEEP_EVERY_MS).unref()
+  }
+
+  write(write: Write): Promise<void> {
+    return this.commit(() => this.apply(write))
+  }
+
+  async swap(change: Change, expected: Profile | undefined): Promise<boolean> {
+    const lastWrite = ({ version, erased }: ProfileRecord): number => Math.max(version, erased)
+    await outwait(lastWrite(this.recordOf(change.userId)), this.now())
+    return this.commit(() => {
+      const record = this.recordOf(change.userId)
+      const profile = toProfile(change.userId, record, this.now())
+      if ((profile && etagOf(profile)) !== (expected && etagOf(expected))) return false
+      const time = this.clock()
+      if (time <= lastWrite(record)) throw stampedAhead()
+      this.apply({ ...change, time })
+      return true
+    })
+  }
+
+  read(userId: string): Promise<Profile | undefined> {
+    return this.view(() => toProfile(userId, this.recordOf(userId), this.now()))
+  }
+
+  history(userId: string, { oldest, newest, order, limit }: HistoryRange): Promise<HistoryEntry[]> {
+    const reverse = order === 'newest first'
+    const [first, last] = reverse ? [newest, oldest] : [oldest, newest]
+    return this.view(() => {
+      const now = this.now()
+      const range = { start: [userId, first], end: [userId, last], inclusiveEnd: true, reverse }
+      return take(this.tables.history.getRange(range), limit, ({ key, value }) => toEntry(key[1], value, now))
+    })
+  }
+
+  scan(after: string | undefined, limit: number): Promise<Profile[]> {
+    return this.view(() => {
+      const now = this.now()
+      const records = this.tables.profiles.getRange({ start: after ?? '', exclusiveStart: true })
+      return take(records, limit, ({ key, value }) => toProfile(key, value, now))
+    })
+  }
+
+  noteCandidate(digest: Buffer, { userId, noted }: Candidate): Promise<void> {
+    return this.commit(() => void this.tables.lookup.putSync([digest.toString('hex'), userId], noted))
+  }
+
+  candidates(digest: Buffer, after: string | undefined, limit: number): Promise<Candidate[]> {
+    const hex = digest.toString('hex')
+    const range = { start: [hex, after ?? ''], exclusiveStart: true, end: [hex, LAST_USER], limit }
+    return this.view(() =>
+      [...this.tables.lookup.getRange(range)].map(({ key, value }) => ({ userId: key[1], noted: value })),
+    )
+  }
+
+  dropCandidate(digest: Buffer, { userId, noted }: Candidate): Promise<void> {
+    const key: [string, string] = [digest.toString('hex'), userId]
+    return this.commit(() => {
+      if (this.tables.lookup.get(key) === noted) this.tables.lookup.removeSync(key)
+    })
+  }
+
+  sharedSecret(): Promise<string> {
+    return this.commit(() => {
+      const secret = this.tables.meta.get('secret') ?? randomBytes(32).toString('hex')
+      this.tables.meta.putSync('secret', secret)
+      return secret
+    })
+  }
+
+  close(): Promise<void> {
+    clearInterval(this.sweeping)
+    return this.tables.root.close()
+  }
+
+  private apply(write: Write): void {
+    const { profiles, history } = this.tables
+    const { userId, time } = write
+    const expiry = (seconds: number): number => seconds && this.now() + seconds * 1000
+    const held = this.recordOf(userId)
+    if (time <= held.erased) return
+    profiles.putSync(userId, afterWrite(held, write, expiry(write.ttlSeconds)))
+
+    const key: [string, number] = [userId, millisecondOf(time)]
+    if (write.kind === 'erase') {
+      const later = cellsAfter(history.get(key) ?? [], time)
+      for (const old of [...history.getKeys({ start: [userId], end: key, inclusiveEnd: true })]) history.removeSync(old)
+      if (later.length > 0) history.putSync(key, later)
+    } else {
+      const cells = historyCells(write, expiry(historySeconds(write, this.retentionSeconds)))
+      if (cells.length > 0) history.putSync(key, mergeCells(history.get(key) ?? [], cells))
+    }
+  }
+
+  private recordOf(userId: string): ProfileRecord {
+    return this.tables.profiles.get(userId) ?? NO_RECORD
+  }
+
+  private now(): number {
+    return millisecondOf(this.clock())
+  }
+
+  private view<T>(look: () => T): Promise<T> {
+    return new Promise((resolve) => {
+      // LMDB holds a snapshot for a moment, which would hide what another process has just acknowledged.
+      this.tables.root.resetReadTxn()
+      resolve(look())
+    })
+  }
+
+  private async commit<T>(work: () => T): Promise<T> {
+    try {
+      return await this.tables.root.transaction(work)
+    } catch (error) {
+      if (error instanceof Failure) throw error
+      // LMDB gives the reason for a failed commit, such as a full disk, as a promise of its own.
+      const reason = (error as { commitError?: Promise<never> }).commitError
+      const cause = (await reason?.catch((inner: unknown) => inner)) ?? error
+      throw new Failure('unavailable', 'the embedded store cannot be written', { cause })
+    }
+  }
+}
+
+/** The first `limit` records that `convert` makes something of. */
+function take<R, T>(records: Iterable<R>, limit: number, convert: (record: R) => T | undefined): T[] {
+  const found: T[] = []
+  for (const record of records) {
+    const item = convert(record)
+    if (item !== undefined && found.push(item) === limit) break
+  }
+  return found
+}

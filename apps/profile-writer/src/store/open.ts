@@ -1,0 +1,22 @@
+import { type MicrosecondClock, risingClock } from '#service/clock.js'
+import type { Settings } from '../settings.js'
+import { Profiles } from './profiles.js'
+import type { Store } from './store.js'
+
+/** Each store is loaded only when used. ScyllaDB is not reached until the first call. */
+async function openStore(settings: Settings, clock: MicrosecondClock): Promise<Store> {
+  if (settings.SCYLLA_NODES) {
+    const { ScyllaStore } = await import('./scylla/store.js')
+    return new ScyllaStore(settings, clock)
+  }
+  const { EmbeddedStore } = await import('./embedded/store.js')
+  return new EmbeddedStore(settings, clock)
+}
+
+export async function openProfiles(settings: Settings, clock: MicrosecondClock = risingClock()): Promise<Profiles> {
+  return new Profiles(await openStore(settings, clock), {
+    clock,
+    lookupAttributes: settings.LOOKUP_ATTRIBUTES,
+    mostInFlight: settings.MAX_IN_FLIGHT,
+  })
+}

@@ -1,0 +1,83 @@
+import type { ConnectionOptions } from 'node:tls'
+import { Client, policies, types } from 'cassandra-driver'
+import type { Settings } from '../../settings.js'
+
+const MOST_RETRIES = 2
+const DEFAULT_PORT = 9042
+
+const CONSISTENCIES = {
+  LOCAL_QUORUM: types.consistencies.localQuorum,
+  QUORUM: types.consistencies.quorum,
+  ALL: types.consistencies.all,
+  LOCAL_ONE: types.consistencies.localOne,
+  ONE: types.consistencies.one,
+}
+
+type Decision = policies.retry.DecisionInfo
+
+/** Tries an idempotent statement again on another node, at the same consistency. Nothing else is ever repeated. */
+class RetryIdempotent extends policies.retry.RetryPolicy {
+  private decide(info: policies.retry.OperationInfo): Decision {
+    return info.executionOptions.isIdempotent() && info.nbRetry < MOST_RETRIES
+      ? this.retryResult(info.executionOptions.getConsistency(), false)
+      : this.rethrowResult()
+  }
+  override onReadTimeout = (info: policies.retry.OperationInfo): Decision => this.decide(info)
+  override onWriteTimeout = this.onReadTimeout
+  override onUnavailable = this.onReadTimeout
+  override onRequestError = this.onReadTimeout
+}
+
+export function serialConsistency({ SCYLLA_CONSISTENCY }: Settings): types.consistencies {
+  return SCYLLA_CONSISTENCY.startsWith('LOCAL') ? types.consistencies.localSerial : types.consistencies.serial
+}
+
+/** Naming a certificate turns TLS on. The server's certificate is always verified. */
+function tlsOptions(settings: Settings): ConnectionOptions | undefined {
+  const { SCYLLA_TLS_CA_FILE: ca, SCYLLA_TLS_CERT_FILE: cert, SCYLLA_TLS_KEY_FILE: key } = settings
+  const servername = settings.SCYLLA_TLS_SERVER_NAME
+  const wanted = settings.SCYLLA_TLS ?? Boolean(ca ?? cert ?? servername)
+  return wanted ? { ca, cert, key, servername, rejectUnauthorized: true } : undefined
+}
+
+/** A client that has reached the cluster. Without `keyspace`, statements have to name theirs. */
+export async function connect(settings: Settings, keyspace?: string): Promise<Client> {
+  const { SCYLLA_NODES: nodes = [], SCYLLA_USERNAME: username, SCYLLA_PASSWORD: password = '' } = settings
+  const { loadBalancing, reconnection, speculativeExecution } = policies
+  const client = new Client({
+    contactPoints: nodes,
+    localDataCenter: settings.SCYLLA_DATACENTER,
+    keyspace,
+    credentials: username === undefined ? undefined : { username, password },
+    sslOptions: tlsOptions(settings),
+    // The nodes that the driver discovers are reached on this port.
+    protocolOptions: { port: Number(/:(\d+)$/.exec(nodes[0] ?? '')?.[1] ?? DEFAULT_PORT) },
+    socketOptions: { readTimeout: settings.SCYLLA_TIMEOUT, connectTimeout: settings.SCYLLA_TIMEOUT },
+    // Preparing on every node would wait for one that hangs.
+    prepareOnAllHosts: false,
+    // As an object, a map loses keys such as __proto__.
+    encoding: { map: Map },
+    queryOptions: {
+      consistency: CONSISTENCIES[settings.SCYLLA_CONSISTENCY],
+      serialConsistency: serialConsistency(settings),
+    },
+    policies: {
+      loadBalancing: new loadBalancing.TokenAwarePolicy(
+        new loadBalancing.DCAwareRoundRobinPolicy(settings.SCYLLA_DATACENTER),
+      ),
+      reconnection: new reconnection.ExponentialReconnectionPolicy(250, 2000),
+      retry: new RetryIdempotent(),
+      speculativeExecution: settings.SCYLLA_SPECULATE_AFTER
+        ? new speculativeExecution.ConstantSpeculativeExecutionPolicy(settings.SCYLLA_SPECULATE_AFTER, 1)
+        : new speculativeExecution.NoSpeculativeExecutionPolicy(),
+    },
+    monitorReporting: { enabled: false },
+  })
+  try {
+    await client.connect()
+    return client
+  } catch (error) {
+    await client.shutdown()
+    throw error
+  }
+}

@@ -1,0 +1,227 @@
+// Every statement that profile-writer sends, apart from the tables in schema.cql.
+import type { types } from 'cassandra-driver'
+import type { Candidate, HistoryRange, Profile, Write } from '../store.js'
+import { millisecondOf } from '../store.js'
+
+export interface Statement<Row = never> {
+  readonly query: string
+  readonly params: unknown[]
+  /** Never set: it carries the type of the rows. */
+  readonly row?: Row
+}
+
+/** An empty collection reads as null. */
+type TextMap = Map<string, string> | null
+
+export interface ProfileRow {
+  readonly user_id: types.Uuid
+  readonly current: TextMap
+  readonly version: types.Long | null
+}
+
+export interface HistoryRow {
+  readonly last_updated_ts: Date
+  readonly attributes: TextMap
+  readonly removed: string[] | null
+  readonly replaced: boolean | null
+}
+
+function statement<Row = never>(query: string, ...params: unknown[]): Statement<Row> {
+  return { query, params }
+}
+
+// Profiles
+
+/** The text of each batch, by the texts of its parts: the driver finds a prepared statement fastest by one string. */
+interface BatchTexts {
+  text?: string
+  readonly longer: Map<string, BatchTexts>
+}
+const batchTexts: BatchTexts = { longer: new Map() }
+
+/** One prepared statement on one partition, and so atomic. */
+function batch(parts: Statement[]): Statement {
+  let texts = batchTexts
+  const params: unknown[] = []
+  for (const part of parts) {
+    if (!texts.longer.has(part.query)) texts.longer.set(part.query, { longer: new Map() })
+    texts = texts.longer.get(part.query)!
+    params.push(...part.params)
+  }
+  texts.text ??= `BEGIN UNLOGGED BATCH ${parts.map(({ query }) => query).join('; ')}; APPLY BATCH`
+  return { query: texts.text, params }
+}
+
+/** A TTL covers all that a statement sets, so the attributes, the version and the history may need one each. */
+function partsOf(write: Write, historyTtl: number): Statement[] {
+  const { kind, userId, attributes, removed, ttlSeconds, time } = write
+  if (kind === 'erase') return [statement('DELETE FROM profiles WHERE user_id = ?', userId)]
+  const row = [userId, millisecondOf(time)]
+  const version = (): Statement => statement('UPDATE profiles SET version = ? WHERE user_id = ?', time, userId)
+  if (kind === 'replace') {
+    return [
+      version(),
+      statement('UPDATE profiles USING TTL ? SET current = ? WHERE user_id = ?', ttlSeconds, attributes, userId),
+      statement(RECORD_REPLACE, historyTtl, attributes, ...row),
+    ]
+  }
+  const parts = ttlSeconds
+    ? [version(), statement(MERGE_FOR_A_TIME, ttlSeconds, attributes, userId)]
+    : [statement(MERGE, attributes, time, userId)]
+  parts.push(statement(RECORD_MERGE, historyTtl, attributes, ...row))
+  if (removed.length > 0) {
+    parts.push(statement(REMOVE, removed, userId), statement(RECORD_REMOVE, historyTtl, removed, ...row))
+  }
+  return parts
+}
+
+const MERGE = 'UPDATE profiles SET current = current + ?, version = ? WHERE user_id = ?'
+const MERGE_FOR_A_TIME = 'UPDATE profiles USING TTL ? SET current = current + ? WHERE user_id = ?'
+const REMOVE = 'UPDATE profiles SET current = current - ? WHERE user_id = ?'
+const record = (what: string): string =>
+  `UPDATE profiles USING TTL ? SET ${what} WHERE user_id = ? AND last_updated_ts = ?`
+const RECORD_MERGE = record('attributes = attributes + ?')
+const RECORD_REPLACE = record('attributes = attributes + ?, replaced = true')
+const RECORD_REMOVE = record('removed = removed + ?')
+
+/** The write's time travels beside the statement, as its timestamp. */
+export function writeProfile(write: Write, historyTtl: number): Statement {
+  return batch(partsOf(write, historyTtl))
+}
+
+export function swapProfile(write: Write, historyTtl: number, expected: Profile | undefined, claim: string): Statement {
+  const condition = statement(
+    'UPDATE profiles SET claim = ? WHERE user_id = ? IF version = ? AND current = ?',
+    claim,
+    write.userId,
+    expected?.version ?? null,
+    expected?.attributes.size ? expected.attributes : null,
+  )
+  return batch([condition, ...partsOf(write, historyTtl)])
+}
+
+export const selectProfile = (userId: string): Statement<ProfileRow> =>
+  statement('SELECT DISTINCT user_id, current, version FROM profiles WHERE user_id = ?', userId)
+
+export interface StampRow {
+  readonly version: types.Long | null
+  readonly claim: types.Uuid | null
+  readonly written: types.Long | null
+  readonly clock: Date
+}
+
+export const selectStamp = (userId: string): Statement<StampRow> =>
+  statement(
+    `SELECT version, claim, writetime(version) AS written, toTimestamp(now()) AS clock
+     FROM profiles WHERE user_id = ? LIMIT 1`,
+    userId,
+  )
+
+export const selectHistory = (userId: string, { oldest, newest, order, limit }: HistoryRange): Statement<HistoryRow> =>
+  statement(
+    `SELECT last_updated_ts, attributes, removed, replaced FROM profiles
+     WHERE user_id = ? AND last_updated_ts >= ? AND last_updated_ts <= ?
+     ORDER BY last_updated_ts ${order === 'newest first' ? 'DESC' : 'ASC'} LIMIT ?`,
+    ...[userId, oldest, newest, limit],
+  )
+
+export const scanProfiles = (after: string | undefined, limit: number): Statement<ProfileRow> =>
+  after === undefined
+    ? statement('SELECT DISTINCT user_id, current, version FROM profiles LIMIT ?', limit)
+    : statement(
+        'SELECT DISTINCT user_id, current, version FROM profiles WHERE token(user_id) > token(?) LIMIT ?',
+        ...[after, limit],
+      )
+
+// Look-up
+
+export interface CandidateRow {
+  readonly user_id: types.Uuid
+  readonly noted: types.Long
+}
+
+export const insertCandidate = (digest: Buffer, { userId, noted }: Candidate): Statement =>
+  statement('INSERT INTO lookup (digest, user_id, noted) VALUES (?, ?, ?)', digest, userId, noted)
+
+export const deleteCandidate = (digest: Buffer, { userId }: Candidate): Statement =>
+  statement('DELETE FROM lookup WHERE digest = ? AND user_id = ?', digest, userId)
+
+export const selectCandidates = (digest: Buffer, after: string | undefined, limit: number): Statement<CandidateRow> =>
+  after === undefined
+    ? statement('SELECT user_id, noted FROM lookup WHERE digest = ? LIMIT ?', digest, limit)
+    : statement('SELECT user_id, noted FROM lookup WHERE digest = ? AND user_id > ? LIMIT ?', digest, after, limit)
+
+// The shared secret
+
+export const selectSecret: Statement<{ secret: string }> = statement("SELECT secret FROM secrets WHERE name = 'cursor'")
+
+export const insertSecret = (secret: string): Statement =>
+  statement("INSERT INTO secrets (name, secret) VALUES ('cursor', ?) IF NOT EXISTS", secret)
+
+// Nodes and traces
+
+export interface NodeRow {
+  readonly release_version: string
+  readonly schema_version: types.Uuid
+}
+
+export const selectNode: Statement<NodeRow> = statement(
+  "SELECT release_version, schema_version FROM system.local WHERE key = 'local'",
+)
+
+export interface TraceRow {
+  readonly coordinator: types.InetAddress | null
+  /** Null until the trace is complete. */
+  readonly duration: number | null
+}
+
+export interface TraceEventRow {
+  readonly source: types.InetAddress
+  readonly source_elapsed: number | null
+  readonly activity: string
+}
+
+export const selectTrace = (id: types.Uuid): Statement<TraceRow> =>
+  statement('SELECT coordinator, duration FROM system_traces.sessions WHERE session_id = ?', id)
+
+export const selectTraceEvents = (id: types.Uuid): Statement<TraceEventRow> =>
+  statement('SELECT source, source_elapsed, activity FROM system_traces.events WHERE session_id = ?', id)
+
+// Migrations
+
+export interface AppliedRow {
+  readonly step: string
+  readonly position: number
+  readonly checksum: string
+}
+
+/** A keyspace cannot be bound. Settings admit letters, digits and _ only. Tables are named in full: a file may USE. */
+export function migrationStatements(keyspace: string) {
+  const [ledger, lock] = [`"${keyspace}".schema_steps`, `"${keyspace}".schema_lock`]
+  return {
+    selectKeyspace: statement<object>(
+      'SELECT keyspace_name FROM system_schema.keyspaces WHERE keyspace_name = ?',
+      keyspace,
+    ),
+    selectLedger: statement<object>(
+      "SELECT table_name FROM system_schema.tables WHERE keyspace_name = ? AND table_name = 'schema_steps'",
+      keyspace,
+    ),
+    createKeyspace: (datacenter: string, factor: number): Statement =>
+      statement(`CREATE KEYSPACE IF NOT EXISTS "${keyspace}" WITH replication =
+        {'class': 'NetworkTopologyStrategy', '${datacenter.replaceAll("'", "''")}': ${factor}}`),
+    createLedger: statement(`CREATE TABLE IF NOT EXISTS ${ledger}
+      (step text, position int, checksum text, applied_at timestamp, PRIMARY KEY (step, position))`),
+    createLock: statement(`CREATE TABLE IF NOT EXISTS ${lock} (name text PRIMARY KEY, owner text)`),
+    use: statement(`USE "${keyspace}"`),
+    selectApplied: statement<AppliedRow>(`SELECT step, position, checksum FROM ${ledger}`),
+    insertApplied: ({ step, position, checksum }: AppliedRow): Statement =>
+      statement(
+        `INSERT INTO ${ledger} (step, position, checksum, applied_at) VALUES (?, ?, ?, toTimestamp(now()))`,
+        ...[step, position, checksum],
+      ),
+    /** Passes the lock from one owner to another; null is nobody. */
+    passLock: (from: string | null, to: string | null, seconds: number): Statement =>
+      statement(`UPDATE ${lock} USING TTL ? SET owner = ? WHERE name = 'migrate' IF owner = ?`, seconds, to, from),
+  }
+}

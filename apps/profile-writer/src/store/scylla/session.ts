@@ -1,0 +1,58 @@
+import type { Client, QueryOptions, types } from 'cassandra-driver'
+import type { Settings } from '../../settings.js'
+import { connect } from './client.js'
+import type { Statement } from './cql.js'
+import { toFailure } from './errors.js'
+
+/** Until then, callers are given the last failure to connect. */
+const RECONNECT_AFTER_MS = 500
+
+/** The rows of a SELECT. A page may be short or empty and still have a next one. */
+export async function selectAll<Row>(client: Client, statement: Statement<Row>, options: QueryOptions): Promise<Row[]> {
+  const rows: Row[] = []
+  let pageState: string | undefined
+  do {
+    const page = await client.execute(statement.query, statement.params, { isIdempotent: true, ...options, pageState })
+    rows.push(...(page.rows as Row[]))
+    pageState = page.pageState
+  } while (pageState)
+  return rows
+}
+
+/** Runs prepared statements in the keyspace. It connects on demand, and turns the driver's errors into Failures. */
+export class Session {
+  private connecting: Promise<Client> | undefined
+  private client: Client | undefined
+
+  constructor(private readonly settings: Settings) {}
+
+  select<Row>(statement: Statement<Row>, options: QueryOptions = {}): Promise<Row[]> {
+    return this.use((client) => selectAll(client, statement, { prepare: true, ...options }))
+  }
+
+  execute({ query, params }: Statement, options: QueryOptions): Promise<types.ResultSet> {
+    return this.use((client) => client.execute(query, params, { prepare: true, ...options }))
+  }
+
+  async close(): Promise<void> {
+    await (await this.connecting?.catch(() => undefined))?.shutdown()
+  }
+
+  private async use<T>(work: (client: Client) => Promise<T>): Promise<T> {
+    try {
+      return await work(this.client ?? (await (this.connecting ??= this.open())))
+    } catch (error) {
+      throw toFailure(error)
+    }
+  }
+
+  /** Once connected, the driver reconnects by itself. */
+  private async open(): Promise<Client> {
+    try {
+      return (this.client = await connect(this.settings, this.settings.SCYLLA_KEYSPACE))
+    } catch (error) {
+      setTimeout(() => (this.connecting = undefined), RECONNECT_AFTER_MS).unref()
+      throw error
+    }
+  }
+}

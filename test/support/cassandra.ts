@@ -1,0 +1,62 @@
+// A real CQL server for a test file: the one in SCYLLA_NODES, or else a Cassandra that starts on first use.
+import { randomBytes } from 'node:crypto'
+import { afterAll, beforeAll, beforeEach } from 'vitest'
+import { readWriterSettings } from '../../apps/profile-writer/src/settings.js'
+import { connect } from '../../apps/profile-writer/src/store/scylla/client.js'
+import { startCluster, whyNoNodes } from './cassandra-node.js'
+import { run } from './processes.js'
+
+/** Long enough for Maven to fetch the jars. */
+export const START_TIMEOUT = 600_000
+
+const given = Object.fromEntries(Object.entries(process.env).filter(([name]) => name.startsWith('SCYLLA_')))
+const keyspaces = []
+let starting
+
+/** Why the tests that need a database cannot run here, if so. */
+export const whyNoCassandra = given.SCYLLA_NODES ? undefined : whyNoNodes()
+
+afterAll(async () => {
+  await (await starting)?.stop()
+  if (given.SCYLLA_NODES) for (const name of keyspaces) await queryCql(given, `DROP KEYSPACE IF EXISTS ${name}`)
+})
+
+async function serverVariables() {
+  if (given.SCYLLA_NODES) return { SCYLLA_REPLICATION_FACTOR: '1', ...given }
+  return (await (starting ??= startCluster())).env
+}
+
+/** Call at the top of a file or a `describe`: starts the server, or skips each test there and says why. */
+export function needsCassandra() {
+  beforeAll(async () => void (whyNoCassandra ?? (await serverVariables())), START_TIMEOUT)
+  beforeEach(({ skip }) => skip(whyNoCassandra !== undefined, whyNoCassandra))
+}
+
+/** The SCYLLA_* variables of a keyspace that does not exist yet. */
+export async function unusedKeyspace() {
+  const SCYLLA_KEYSPACE = `test_${randomBytes(6).toString('hex')}`
+  keyspaces.push(SCYLLA_KEYSPACE)
+  // Test files share the processor, so a healthy node may be slow.
+  return { SCYLLA_TIMEOUT: '20s', ...(await serverVariables()), SCYLLA_KEYSPACE }
+}
+
+export async function migrated(env) {
+  const { code, stderr } = await run('profile-writer', ['migrate'], env)
+  if (code !== 0) throw new Error(`migrate exited ${code}: ${stderr}`)
+  return env
+}
+
+/** The SCYLLA_* variables of a fresh, migrated keyspace. */
+export async function freshKeyspace() {
+  return migrated(await unusedKeyspace())
+}
+
+/** The rows of one statement, sent past profile-writer. */
+export async function queryCql(env, query) {
+  const client = await connect(readWriterSettings(env))
+  try {
+    return (await client.execute(query)).rows
+  } finally {
+    await client.shutdown()
+  }
+}
