@@ -45,7 +45,7 @@ async function* gunzip(bytes: AsyncIterable<Buffer>, onDamage: OnDamage): AsyncI
   const unpacked: Buffer[] = []
   let failure: NodeJS.ErrnoException | undefined
   let wake = (): void => {}
-  const stream = createGunzip({ chunkSize: 64 * 1024 }).on('data', (chunk: Buffer) => unpacked.push(chunk))
+  const stream = createGunzip().on('data', (chunk: Buffer) => unpacked.push(chunk))
   stream.on('error', (error) => (failure = error)).on('close', () => wake())
   const closed = once(stream, 'close').catch(() => {})
   for await (const chunk of bytes) {

@@ -13,7 +13,7 @@ interface Step {
 
 export type PathPattern = readonly Step[]
 
-const STEP = /(\.\.?)([^\s.[\]]+)|(\.\.)?\[(?:(\*)|(\d+)|'([^']*)'|("(?:[^"\\]|\\.)*"))\]/gy
+const STEP = /(\.\.?)([^\s,.[\]]+)|(\.\.)?\[(?:(\*)|(\d+)|'([^']*)'|("(?:[^"\\]|\\.)*"))\]/gy
 const WHAT_WORKS = `a JSON path such as $.user.name, $.items[*].id, $..updated_at or $['a key']`
 
 export function parsePathPattern(text: string): PathPattern {

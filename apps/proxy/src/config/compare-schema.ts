@@ -14,17 +14,19 @@ const distance = textValue((text) =>
 )
 
 /** By path, or one number for every path. */
-const tolerance = z.union([z.string(), z.record(z.string(), z.string())]).transform((given, context) => {
-  const byPath = typeof given === 'string' ? { $: given, '$..*': given } : given
-  return Object.entries(byPath).flatMap(([path, most]) => {
-    const { data, error } = z.object({ path: pathPattern, most: distance }).safeParse({ path, most })
-    if (data) return [data]
-    const message = error.issues.map((issue) => issue.message).join('; ')
-    if (typeof given !== 'string') context.addIssue({ code: 'custom', message, path: [path] })
-    else if (path === '$') context.addIssue({ code: 'custom', message })
-    return []
+const tolerance = z
+  .union([z.string(), z.record(z.string(), z.string())], 'must be a number, or a map of paths to numbers')
+  .transform((given, context) => {
+    const byPath = typeof given === 'string' ? { $: given, '$..*': given } : given
+    return Object.entries(byPath).flatMap(([path, most]) => {
+      const { data, error } = z.object({ path: pathPattern, most: distance }).safeParse({ path, most })
+      if (data) return [data]
+      const message = error.issues.map((issue) => issue.message).join('; ')
+      if (typeof given !== 'string') context.addIssue({ code: 'custom', message, path: [path] })
+      else if (path === '$') context.addIssue({ code: 'custom', message })
+      return []
+    })
   })
-})
 
 const textPattern = textValue((text) => {
   let pattern: RegExp
@@ -46,11 +48,11 @@ export const compareSchema = section({
   learnNoise: flag.prefault('false'),
 }).prefault({})
 
-const name = textValue((text) => text.toLowerCase() || refuse(text, 'a name such as token'))
+const name = textValue((text) => (/^[^\s,]+$/.test(text) ? text.toLowerCase() : refuse(text, 'a name such as token')))
 
 /** A bare name stands for that field at any depth. */
 const field = textValue((text): PathPattern => {
-  if (/^[^$.[\]*]+$/.test(text)) return [{ key: text, anyDepth: true }]
+  if (/^[^\s,$.[\]*]+$/.test(text)) return [{ key: text, anyDepth: true }]
   return parsePathPattern(text)
 })
 
