@@ -40,7 +40,8 @@ export async function measureCost(origins: Origins, { rounds, seconds, only }: R
   const entries: { name: string; subject: Subject | RunningProxy; rounds: Round[] }[] = []
   for (const { name, start } of [...PEERS, ...OURS].filter(({ name }) => only.test(name))) {
     const subject = await start(origins)
-    await wrk(subject.port, 2)
+    // Node's compiler shares the one core, and needs several seconds.
+    await wrk(subject.port, name.includes('fastify') || name.includes('strangler') ? 8 : 1)
     entries.push({ name, subject, rounds: [] })
   }
   for (let round = 0; round < rounds; round++) {

@@ -12,8 +12,8 @@ type Part = keyof typeof PARTS
 
 await new Command('make bench')
   .addArgument(new Argument('[parts...]').choices(Object.keys(PARTS)).default(['cost', 'faults', 'memory']))
-  .option('--rounds <count>', 'interleaved rounds', Number, 5)
-  .option('--seconds <count>', 'length of a round', Number, 3)
+  .option('--rounds <count>', 'interleaved rounds', Number, 11)
+  .option('--seconds <count>', 'length of a round', Number, 1)
   .option('--only <pattern>', 'proxies to take in "cost"', (text) => new RegExp(text, 'i'), /./)
   .action(async (parts: Part[], options: { rounds: number; seconds: number; only: RegExp }) => {
     execFileSync('taskset', ['-apc', String(RIG_CORE), String(process.pid)])

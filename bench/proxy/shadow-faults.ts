@@ -6,7 +6,7 @@ import { median, percentile, printTable } from '../rig/figures.js'
 import type { Origins } from '../rig/nginx.js'
 import { Pinned, RIG_CORE, freePort } from '../rig/process.js'
 import { type RunningProxy, startStrangler } from '../rig/strangler.js'
-import { UPDATE_PATH } from '../rig/wrk.js'
+import { UPDATE_PATH, wrk } from '../rig/wrk.js'
 import type { Rounds } from './cost.js'
 
 const RATE = 2000
@@ -21,7 +21,9 @@ export async function measureShadowFaults(origins: Origins, { rounds, seconds }:
     if (fault !== HEALTHY)
       await new Pinned(RIG_CORE, [process.execPath, FAULTY_BACKEND, String(port), fault]).listening(port)
     const proxy = await startStrangler({ ...origins, new: port }, { MIGRATION_MODE: 'shadow' })
-    entries.push({ fault, proxy, sent: 0, errors: 0, p99s: [] as number[], memory: [] as number[] })
+    await wrk(proxy.port, 5)
+    const sent = await proxy.metric('strangler_requests_total')
+    entries.push({ fault, proxy, sent, errors: 0, p99s: [] as number[], memory: [] as number[] })
   }
   // Round 0 warms up.
   for (let round = 0; round <= rounds; round++) {
@@ -45,7 +47,7 @@ export async function measureShadowFaults(origins: Origins, { rounds, seconds }:
       'p99 ms': median(p99s).toFixed(2),
       'copies sent': await proxy.metric('strangler_copies_total'),
       skipped: await proxy.metric('strangler_copies_skipped_total'),
-      'memory MB, by round': memory.join(', '),
+      'memory MB, first and last round': `${memory[0]}, ${memory.at(-1)}`,
     })
     await proxy.process.stop()
   }

@@ -6,8 +6,8 @@ import { HOP_BY_HOP, withoutNominated } from './hop-by-hop.js'
 
 const DROPPED = new Set(HOP_BY_HOP)
 
-/** Puts a backend's status and headers on the client's response. Returns the body's stated length, or -1. */
-export function writeAnswerHead(response: ServerResponse, { status, statusText, headers: raw }: AnswerHead): number {
+/** Puts a backend's status and headers on the client's response. */
+export function writeAnswerHead(response: ServerResponse, { status, statusText, headers: raw }: AnswerHead): void {
   let headers: string[] = []
   let connection: string | undefined
   let lengthAt = -1
@@ -37,7 +37,6 @@ export function writeAnswerHead(response: ServerResponse, { status, statusText, 
 
   response.sendDate = false
   response.writeHead(status, reasonBytes(statusText), headers)
-  return lengthAt < 0 ? -1 : Number(raw[lengthAt + 1])
 }
 
 /** A head that Node has no call for: 101, or a 1xx with headers of its own. */

@@ -1,13 +1,14 @@
 import type { ServerResponse } from 'node:http'
 import type { Duplex } from 'node:stream'
 import type { RawHeaders } from '../message/headers.js'
-import { KeptBytes } from '../message/kept-bytes.js'
+import { KeptBytes, NO_BYTES } from '../message/kept-bytes.js'
 import type { Answer, AnswerHead } from '../message/message.js'
 import type { Timeouts } from '../routing/route.js'
 import { serializeHead, writeAnswerHead } from './answer-head.js'
 import type { Backend } from './backend.js'
 import { type AnswerSink, type BackendRequest, Call } from './call.js'
 import type { Failure } from './failure.js'
+import { atEndOfTurn } from './turn.js'
 
 export interface RelayListener {
   /** `answer` is there if the backend got as far as its head, and `failure` if it did not reach the end. */
@@ -24,8 +25,9 @@ export class Relay implements AnswerSink {
   clientGone = false
   private readonly kept: KeptBytes | undefined
   private readonly startedAt = performance.now()
-  private bytesLeft = -1
-  private headWaits = false
+  /** Waits with the head for the end of the turn: most answers are whole by then, and leave in one write. */
+  private held: Buffer | undefined
+  private ended = false
   private awaitsDrain = false
 
   /** An answer of up to `keep` bytes reaches the listener with its body. */
@@ -51,37 +53,37 @@ export class Relay implements AnswerSink {
   onHead(head: AnswerHead): void {
     this.head = head
     if (this.clientGone) return this.call.fail('client_gone')
-    this.bytesLeft = writeAnswerHead(this.response, head)
-    // Most often the body is in the same read, and both leave in one write.
-    this.headWaits = true
-    process.nextTick(flushHead, this)
-  }
-
-  flushHead(): void {
-    // An empty buffer, since `flushHeaders` would send the head as UTF-8.
-    if (this.headWaits) this.response.write(EMPTY)
+    writeAnswerHead(this.response, head)
+    this.held = NO_BYTES
+    atEndOfTurn(() => this.flush())
   }
 
   onData(chunk: Buffer): boolean {
-    const { response } = this
     this.kept?.add(chunk)
-    this.headWaits = false
-    if (chunk.length === this.bytesLeft) {
-      response.end(chunk)
+    if (this.held === NO_BYTES) {
+      this.held = chunk
       return true
     }
-    if (this.bytesLeft > 0) this.bytesLeft -= chunk.length
-    if (response.write(chunk)) return true
-    if (!this.awaitsDrain) response.on('drain', () => this.call.resume())
+    this.flush()
+    if (this.response.write(chunk)) return true
+    if (!this.awaitsDrain) this.response.on('drain', () => this.call.resume())
     this.awaitsDrain = true
     return false
   }
 
   onEnd(trailers: RawHeaders): void {
-    this.headWaits = false
     if (trailers.length > 0) this.response.addTrailers(pairsOf(trailers))
-    if (!this.response.writableEnded) this.response.end()
-    this.listener.onRelayed(this.answer(this.kept?.bytes()), undefined)
+    this.ended = true
+    if (!this.held) this.finish(undefined)
+  }
+
+  private flush(): void {
+    const { held } = this
+    if (!held) return
+    this.held = undefined
+    if (this.ended) this.finish(held)
+    // Also an empty buffer, which sends the head: `flushHeaders` would send it as UTF-8.
+    else this.response.write(held)
   }
 
   onUpgrade(headers: RawHeaders, socket: Duplex): void {
@@ -92,9 +94,13 @@ export class Relay implements AnswerSink {
   }
 
   onFailure(failure: Failure): void {
-    this.flushHead()
-    this.headWaits = false
+    this.flush()
     this.listener.onRelayed(this.answer(undefined), failure)
+  }
+
+  private finish(lastChunk: Buffer | undefined): void {
+    this.response.end(lastChunk)
+    this.listener.onRelayed(this.answer(this.kept?.bytes()), undefined)
   }
 
   private answer(body: Buffer | undefined): Answer | undefined {
@@ -102,12 +108,6 @@ export class Relay implements AnswerSink {
     const { status, statusText, headers } = this.head
     return { status, statusText, headers, body, milliseconds: performance.now() - this.startedAt }
   }
-}
-
-const EMPTY = Buffer.alloc(0)
-
-function flushHead(relay: Relay): void {
-  relay.flushHead()
 }
 
 function pairsOf(headers: RawHeaders): [string, string][] {

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http'
 import { PassThrough, type Readable } from 'node:stream'
-import { KeptBytes } from '../message/kept-bytes.js'
+import { KeptBytes, NO_BYTES } from '../message/kept-bytes.js'
 
 /** Up to this stated length a body travels as one buffer, which costs far less than a stream. */
 export const SMALL_BODY_BYTES = 64 * 1024
@@ -17,7 +17,12 @@ export class RequestBody {
   constructor(private readonly request: IncomingMessage) {
     const { headers } = request
     this.length = headers['transfer-encoding'] ? Infinity : Number(headers['content-length'] ?? 0)
-    this.whole = this.length === 0 ? NO_BODY : undefined
+    this.whole = this.length === 0 ? NO_BYTES : undefined
+  }
+
+  /** Takes the body if Node has already read all of it, which spares the stream's events and a timer. */
+  takeIfArrived(): void {
+    if (this.request.readableLength === this.length) this.whole ??= this.request.read() as Buffer
   }
 
   /** Reads until the body ends or passes `limit`, then calls `done`; or `stalled`, after `patience` with no byte. */
@@ -69,5 +74,3 @@ export class RequestBody {
     if (!this.whole) this.request.unpipe().resume()
   }
 }
-
-const NO_BODY = Buffer.alloc(0)

@@ -1,4 +1,4 @@
-const NOTHING = Buffer.alloc(0)
+export const NO_BYTES = Buffer.alloc(0)
 /** A piece can pin a far larger read buffer, so many small ones are joined as they come. */
 const MOST_PIECES = 64
 
@@ -31,6 +31,6 @@ export class KeptBytes {
   bytes(): Buffer | undefined {
     if (this.size > this.limit) return undefined
     if (this.pieces.length > 1) this.pieces = [Buffer.concat(this.pieces)]
-    return this.pieces[0] ?? NOTHING
+    return this.pieces[0] ?? NO_BYTES
   }
 }

@@ -108,7 +108,7 @@ export class Gate {
     if (head.distrusted) this.noteDistrusted(client)
     const passage = new Passage(this.around, client, head, request.originalUrl ?? request.url!, request, response)
     client.current = passage
-    passage.gather()
+    passage.begin()
   }
 
   private noteDistrusted({ address }: Client): void {

@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream'
 import { writeAnswerHead } from '../forward/answer-head.js'
 import { authorize } from '../forward/authorize.js'
 import type { Backend, Backends } from '../forward/backend.js'
+import { atEndOfTurn } from '../forward/turn.js'
 import type { Exchange } from '../forward/exchange.js'
 import { type Failure, statusOf } from '../forward/failure.js'
 import { Relay, type RelayListener } from '../forward/relay.js'
@@ -62,12 +63,19 @@ export class Passage implements Current, RelayListener {
     this.timeouts = this.match?.route.timeouts ?? around.timeouts
   }
 
+  /** By the end of the turn a small body has usually arrived too. */
+  begin(): void {
+    atEndOfTurn(() => this.gather())
+  }
+
   /** Reads the body first if it is small, or if the user may be in it. Any other body streams. */
-  gather(): void {
+  private gather(): void {
+    if (this.finished) return
     const { length } = this.body
     const inspects = this.match !== undefined && needsBody(this.match.route)
     const limit = inspects ? this.around.mostKeptBytes : SMALL_BODY_BYTES
-    if (length === 0 || (length > limit && !(inspects && length === Infinity))) return this.decide()
+    if (length <= limit) this.body.takeIfArrived()
+    if (this.body.whole || (length > limit && !(inspects && length === Infinity))) return this.decide()
     this.body.gather(
       limit,
       this.timeouts.client,
