@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { beforeAll, expect, test } from 'vitest'
+import { beforeAll, expect, test, vi } from 'vitest'
 import { freshKeyspace, needsCassandra } from '#test/cassandra.js'
 import { serve } from '#test/processes.js'
 import { startProxy, update } from '#test/proxy.js'
@@ -10,7 +10,7 @@ let legacy, writer
 beforeAll(async () => {
   legacy = await serve('legacy-stub', [])
   writer = await serve('profile-writer', ['serve'], await freshKeyspace())
-  await expect.poll(async () => (await fetch(`${writer.url}/readyz`)).status).toBe(200)
+  await vi.waitUntil(async () => (await fetch(`${writer.url}/readyz`)).ok, 30_000)
 })
 
 const inMode = (mode) => startProxy({ LEGACY_TARGET_URL: legacy.url, NEW_TARGET_URL: writer.url, MIGRATION_MODE: mode })
