@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { type Client, type QueryOptions, types } from 'cassandra-driver'
 import { InputError } from '#service/input-error.js'
 import type { Settings } from '../settings.js'
-import { type AppliedRow, type Statement, migrationStatements } from '../store/scylla/cql.js'
+import * as cql from '../store/scylla/cql.js'
 import { selectAll } from '../store/scylla/session.js'
 
 /** The lock of a process that died is free after this long. */
@@ -17,7 +17,7 @@ const EVERYWHERE: QueryOptions = {
 
 /** The keyspace's record of applied statements, and the lock that lets one process at a time add to it. */
 export class Ledger {
-  private readonly cql: ReturnType<typeof migrationStatements>
+  private readonly keyspace: string
   private readonly owner = randomUUID()
   private renewing: NodeJS.Timeout | undefined
 
@@ -25,30 +25,30 @@ export class Ledger {
     private readonly client: Client,
     private readonly settings: Settings,
   ) {
-    this.cql = migrationStatements(settings.SCYLLA_KEYSPACE)
+    this.keyspace = settings.SCYLLA_KEYSPACE
   }
 
-  async applied(): Promise<AppliedRow[]> {
-    if (!(await this.exists(this.cql.selectLedger))) return []
-    return selectAll(this.client, this.cql.selectApplied, EVERYWHERE)
+  async applied(): Promise<cql.AppliedRow[]> {
+    if (!(await this.exists(cql.selectLedger(this.keyspace)))) return []
+    return selectAll(this.client, cql.selectApplied(this.keyspace), EVERYWHERE)
   }
 
   async create(): Promise<void> {
     const { SCYLLA_DATACENTER: datacenter, SCYLLA_REPLICATION_FACTOR: factor } = this.settings
     // A role may own its keyspace and still have no right to create one.
-    if (!(await this.exists(this.cql.selectKeyspace))) {
+    if (!(await this.exists(cql.selectKeyspace(this.keyspace)))) {
       const nodes = this.client.hosts.values().filter((host) => host.datacenter === datacenter).length
       if (nodes < factor) {
-        throw new Error(`SCYLLA_REPLICATION_FACTOR is ${factor}, but ${datacenter} has only ${nodes} of those nodes`)
+        throw new Error(`SCYLLA_REPLICATION_FACTOR is ${factor}, but the count of nodes in ${datacenter} is ${nodes}`)
       }
-      await this.run(this.cql.createKeyspace(datacenter, factor).query)
+      await this.run(cql.createKeyspace(this.keyspace, datacenter, factor))
     }
-    await this.run(this.cql.createLedger.query)
-    await this.run(this.cql.createLock.query)
+    await this.run(cql.createLedger(this.keyspace))
+    await this.run(cql.createLock(this.keyspace))
   }
 
   async useKeyspace(): Promise<void> {
-    await this.run(this.cql.use.query)
+    await this.run(cql.use(this.keyspace))
   }
 
   /** Every process sends to the same node: two nodes that create one table at once give it two IDs. */
@@ -68,8 +68,8 @@ export class Ledger {
     }
   }
 
-  async record(row: AppliedRow): Promise<void> {
-    const { query, params } = this.cql.insertApplied(row)
+  async record(row: cql.AppliedRow): Promise<void> {
+    const { query, params } = cql.insertApplied(this.keyspace, row)
     await this.client.execute(query, params, { ...EVERYWHERE, isIdempotent: true })
   }
 
@@ -91,12 +91,12 @@ export class Ledger {
     await this.passLock(this.owner, null).catch(() => {})
   }
 
-  private async exists(statement: Statement<object>): Promise<boolean> {
+  private async exists(statement: cql.Statement<object>): Promise<boolean> {
     return (await selectAll(this.client, statement, { prepare: true })).length > 0
   }
 
   private async passLock(from: string | null, to: string | null): Promise<boolean> {
-    const { query, params } = this.cql.passLock(from, to, LOCK_SECONDS)
+    const { query, params } = cql.passLock(this.keyspace, from, to, LOCK_SECONDS)
     return (await this.client.execute(query, params, EVERYWHERE)).wasApplied()
   }
 }

@@ -195,33 +195,43 @@ export interface AppliedRow {
   readonly checksum: string
 }
 
-/** A keyspace cannot be bound. Settings admit letters, digits and _ only. Tables are named in full: a file may USE. */
-export function migrationStatements(keyspace: string) {
-  const [ledger, lock] = [`"${keyspace}".schema_steps`, `"${keyspace}".schema_lock`]
-  return {
-    selectKeyspace: statement<object>(
-      'SELECT keyspace_name FROM system_schema.keyspaces WHERE keyspace_name = ?',
-      keyspace,
-    ),
-    selectLedger: statement<object>(
-      "SELECT table_name FROM system_schema.tables WHERE keyspace_name = ? AND table_name = 'schema_steps'",
-      keyspace,
-    ),
-    createKeyspace: (datacenter: string, factor: number): Statement =>
-      statement(`CREATE KEYSPACE IF NOT EXISTS "${keyspace}" WITH replication =
-        {'class': 'NetworkTopologyStrategy', '${datacenter.replaceAll("'", "''")}': ${factor}}`),
-    createLedger: statement(`CREATE TABLE IF NOT EXISTS ${ledger}
-      (step text, position int, checksum text, applied_at timestamp, PRIMARY KEY (step, position))`),
-    createLock: statement(`CREATE TABLE IF NOT EXISTS ${lock} (name text PRIMARY KEY, owner text)`),
-    use: statement(`USE "${keyspace}"`),
-    selectApplied: statement<AppliedRow>(`SELECT step, position, checksum FROM ${ledger}`),
-    insertApplied: ({ step, position, checksum }: AppliedRow): Statement =>
-      statement(
-        `INSERT INTO ${ledger} (step, position, checksum, applied_at) VALUES (?, ?, ?, toTimestamp(now()))`,
-        ...[step, position, checksum],
-      ),
-    /** Passes the lock from one owner to another; null is nobody. */
-    passLock: (from: string | null, to: string | null, seconds: number): Statement =>
-      statement(`UPDATE ${lock} USING TTL ? SET owner = ? WHERE name = 'migrate' IF owner = ?`, seconds, to, from),
-  }
-}
+// A keyspace cannot be bound, and its setting admits only letters, digits and _. Tables are named in full, since an
+// operator's file may USE another keyspace.
+
+export const selectKeyspace = (keyspace: string): Statement<object> =>
+  statement('SELECT keyspace_name FROM system_schema.keyspaces WHERE keyspace_name = ?', keyspace)
+
+export const selectLedger = (keyspace: string): Statement<object> =>
+  statement(
+    "SELECT table_name FROM system_schema.tables WHERE keyspace_name = ? AND table_name = 'schema_steps'",
+    keyspace,
+  )
+
+export const createKeyspace = (keyspace: string, datacenter: string, factor: number): string =>
+  `CREATE KEYSPACE IF NOT EXISTS "${keyspace}"
+   WITH replication = {'class': 'NetworkTopologyStrategy', '${datacenter.replaceAll("'", "''")}': ${factor}}`
+
+export const createLedger = (keyspace: string): string =>
+  `CREATE TABLE IF NOT EXISTS "${keyspace}".schema_steps
+   (step text, position int, checksum text, applied_at timestamp, PRIMARY KEY (step, position))`
+
+export const createLock = (keyspace: string): string =>
+  `CREATE TABLE IF NOT EXISTS "${keyspace}".schema_lock (name text PRIMARY KEY, owner text)`
+
+export const use = (keyspace: string): string => `USE "${keyspace}"`
+
+export const selectApplied = (keyspace: string): Statement<AppliedRow> =>
+  statement(`SELECT step, position, checksum FROM "${keyspace}".schema_steps`)
+
+export const insertApplied = (keyspace: string, { step, position, checksum }: AppliedRow): Statement =>
+  statement(
+    `INSERT INTO "${keyspace}".schema_steps (step, position, checksum, applied_at) VALUES (?, ?, ?, toTimestamp(now()))`,
+    ...[step, position, checksum],
+  )
+
+/** Passes the lock from one owner to another; null is nobody. */
+export const passLock = (keyspace: string, from: string | null, to: string | null, seconds: number): Statement =>
+  statement(
+    `UPDATE "${keyspace}".schema_lock USING TTL ? SET owner = ? WHERE name = 'migrate' IF owner = ?`,
+    ...[seconds, to, from],
+  )
