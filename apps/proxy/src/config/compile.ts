@@ -73,6 +73,7 @@ function compileRoute(
     canary: { header: entry.canary.header, users: new Set(entry.canary.users) },
     shadow: entry.shadow,
     compare: entry.compare,
+    sync: entry.sync,
     authorize: entry.authorize,
     timeouts: { ...defaults.timeouts, ...entry.timeouts },
   })

@@ -4,7 +4,7 @@ import type { z } from 'zod'
 import { InputError, messageOf } from '#service/input-error.js'
 import { RouteTable } from '../routing/table.js'
 import { type Problem, type RouteDefaults, compileRoutes } from './compile.js'
-import { BUILT_IN_ROUTES, routesSchema } from './routes-schema.js'
+import { builtInRoutes, routesSchema } from './routes-schema.js'
 import { type Settings, defaultTimeouts } from './settings.js'
 
 const MOST_BYTES = 8 * 2 ** 20
@@ -12,16 +12,17 @@ const MOST_PROBLEMS_SHOWN = 20
 
 /** The table that the settings describe: that of ROUTES_FILE, or the built-in route. */
 export function loadTable(settings: Settings): RouteTable {
-  return readRoutes(settings.ROUTES_FILE, {
+  const defaults = {
     newOrigin: settings.NEW_TARGET_URL,
     mode: settings.MIGRATION_MODE,
     timeouts: defaultTimeouts(settings),
-  })
+  }
+  if (settings.ROUTES_FILE !== undefined) return readRoutes(settings.ROUTES_FILE, defaults)
+  return compileRoutes(builtInRoutes({ sync: settings.SYNC_WRITES }), defaults) as RouteTable
 }
 
 /** Throws an InputError with `file:line: key: what is wrong` for each problem. */
-export function readRoutes(file: string | undefined, defaults: RouteDefaults): RouteTable {
-  if (file === undefined) return compileRoutes(BUILT_IN_ROUTES, defaults) as RouteTable
+export function readRoutes(file: string, defaults: RouteDefaults): RouteTable {
   const lines = new LineCounter()
   const document = parseDocument(readText(file), {
     schema: 'failsafe',

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { positiveDuration, refuse, share, textValue } from '#service/values.js'
+import { flag, positiveDuration, refuse, share, textValue } from '#service/values.js'
 import { bytesOf } from '../message/bytes.js'
 import { canonicalUser } from '../routing/bucket.js'
 import { parsePattern } from '../routing/pattern.js'
@@ -44,6 +44,7 @@ const route = section({
   }).prefault({}),
   shadow: section({ sample: share.prefault('100%') }).prefault({}),
   compare: compareSchema,
+  sync: flag.prefault('false'),
   authorize: z
     .preprocess(
       (given) => (typeof given === 'string' ? { path: given } : given),
@@ -69,6 +70,14 @@ export const routesSchema = section({
 export type RoutesDocument = z.output<typeof routesSchema>
 export type RouteEntry = z.output<typeof route>
 
-export const BUILT_IN_ROUTES: RoutesDocument = routesSchema.parse({
-  routes: [{ name: 'profile-update', match: { path: '/api/v1/profile/update' }, rewrite: '/api/v2/profile/update' }],
-})
+/** What the environment can turn on for the built-in route. */
+export type BuiltInOptions = Pick<RouteEntry, 'sync'>
+
+export function builtInRoutes(options: BuiltInOptions): RoutesDocument {
+  const entry = route.parse({
+    name: 'profile-update',
+    match: { path: '/api/v1/profile/update' },
+    rewrite: '/api/v2/profile/update',
+  })
+  return { ...routesSchema.parse({ routes: [] }), routes: [{ ...entry, ...options }] }
+}

@@ -44,6 +44,8 @@ export interface Route {
   /** Shadow copies the users whose bucket is below `sample`. */
   readonly shadow: { readonly sample: number }
   readonly compare: CompareRules
+  /** Each write that one backend takes is journaled, and delivered to the other. */
+  readonly sync: boolean
   readonly authorize: Authorize | undefined
   readonly timeouts: Timeouts
 }
