@@ -1,13 +1,21 @@
+import { risingClock } from '#service/clock.js'
 import { listen } from '#service/listen.js'
 import type { Logger } from '#service/logger.js'
 import type { Stoppable } from '#service/shutdown.js'
 import { buildAdmin } from './admin/app.js'
+import { addReportApi } from './admin/report-api.js'
+import { addRoutesApi } from './admin/routes-api.js'
+import { addSyncApi } from './admin/sync-api.js'
 import { Recorder } from './capture/recorder.js'
 import { LiveTable } from './config/live-table.js'
 import type { Settings } from './config/settings.js'
 import { Metrics } from './metrics/metrics.js'
+import { Judge } from './report/judge.js'
 import { LiveReport } from './report/live-report.js'
 import { Shadow } from './shadow/shadow.js'
+import { Sync } from './sync/sync.js'
+import { addSyncMetrics } from './sync/sync-metrics.js'
+import { UnsyncedWarning } from './sync/unsynced-warning.js'
 import { buildTraffic } from './traffic/traffic.js'
 
 export interface Proxy extends Stoppable {
@@ -24,27 +32,23 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
   const recorder = settings.RECORD_DIR
     ? new Recorder({ folder: settings.RECORD_DIR, settings, table, metrics, log })
     : undefined
-  const shadow = new Shadow({
-    settings,
-    table,
-    tally: report.tally,
-    metrics,
-    log,
-    now: () => performance.now(),
-    random: Math.random,
-  })
-  const traffic = buildTraffic({
-    settings,
-    table,
-    metrics,
-    log,
-    observers: recorder ? [shadow, report, recorder] : [shadow, report],
-  })
+  const now = (): number => performance.now()
+  const clock = risingClock()
+  const { tally } = report
+  const parts = { settings, table, metrics, log, tally, judge: new Judge(tally, now), now, clock, random: Math.random }
+  const shadow = new Shadow(parts)
+  const sync = new Sync(parts)
+  addSyncMetrics(metrics, sync)
+  const observers = [shadow, report, new UnsyncedWarning(table, log), ...(recorder ? [recorder] : [])]
+  const traffic = buildTraffic({ ...parts, sync, observers })
   let notReady: string | undefined = 'starting'
   const admin = buildAdmin({
     token: settings.ADMIN_TOKEN,
-    table,
-    report,
+    addApi(api) {
+      addRoutesApi(api, table)
+      addReportApi(api, report)
+      addSyncApi(api, sync, log)
+    },
     registry: metrics.registry,
     whyNotReady: () => notReady,
   })
@@ -53,6 +57,7 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
     async listen() {
       const adminAddress = await listen(admin, settings.ADMIN_ADDR, 'ADMIN_ADDR')
       const address = await listen(traffic.app, settings.LISTEN_ADDR, 'LISTEN_ADDR')
+      sync.start()
       notReady = undefined
       return { address, admin: adminAddress }
     },
@@ -62,7 +67,7 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
     async stop() {
       table.stopWatching()
       await traffic.drain()
-      await shadow.drain()
+      await Promise.all([shadow.drain(), sync.stop()])
       await Promise.all([report.close(), recorder?.close()])
     },
   }

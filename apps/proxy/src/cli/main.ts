@@ -6,6 +6,7 @@ import { addExplainCommand } from './explain.js'
 import { addProxyCommand } from './proxy.js'
 import { addReplayCommand } from './replay.js'
 import { addReportCommand } from './report.js'
+import { addSyncCommand } from './sync.js'
 
 const program = createProgram('strangler', 'Moves traffic off a monolith, one reversible step at a time.')
 addProxyCommand(program)
@@ -14,4 +15,5 @@ addCheckCommand(program)
 addExplainCommand(program)
 addReportCommand(program)
 addReplayCommand(program)
+addSyncCommand(program)
 await runProgram(program)

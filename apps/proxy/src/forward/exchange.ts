@@ -19,6 +19,10 @@ export interface Exchange {
   readonly match: Match | undefined
   /** The name of the backend that was asked. */
   readonly backend: string
+  /** New could not be reached, so legacy stood in for it. Only on a route with `sync`. */
+  readonly fellBack: boolean
+  /** The other backend still awaits writes of this user, so its answer to this read would differ. */
+  readonly otherLags: boolean
   /** What the client got: 499 if it left first. */
   readonly status: number
   /** There if the backend got as far as its head. */

@@ -18,6 +18,11 @@ const KINDS = {
   ambiguous: [400, 'The request could be read in two ways: check Host, Content-Length and Transfer-Encoding.'],
   connect_method: [501, 'This is not a forward proxy: CONNECT is not served.'],
   too_many_connections: [503, 'The proxy has reached its limit of connections.'],
+  sync_busy: [503, 'An earlier write of this user is still being served.'],
+  sync_pending: [503, 'Earlier writes of this user have not reached the backend yet.'],
+  journal_full: [503, 'The write cannot be kept for both backends now: the journal is full.'],
+  journal_away: [503, 'The write cannot be kept for both backends now: the journal cannot be written.'],
+  journal_too_large: [413, 'The write is too large to be kept for both backends.'],
   loop: [508, 'The request came back to the proxy that sent it: a backend URL points at the proxy.'],
 } as const satisfies Record<string, readonly [number, string]>
 
@@ -27,6 +32,11 @@ export interface Failure {
   readonly kind: FailureKind
   /** For the log only: it can name internal hosts. */
   readonly cause?: string
+}
+
+/** No byte of the request went out, so it is safe to send elsewhere. */
+export function neverArrived({ kind }: Failure): boolean {
+  return kind === 'unreachable' || kind === 'connect_timeout'
 }
 
 export function statusOf(kind: FailureKind): number {

@@ -8,7 +8,8 @@ import { serializeHead, writeAnswerHead } from './answer-head.js'
 import type { Backend } from './backend.js'
 import { type AnswerSink, type BackendRequest, Call } from './call.js'
 import type { Failure } from './failure.js'
-import { atEndOfTurn } from './turn.js'
+import { HeldAnswer, type Secure } from './held-answer.js'
+import { inNextBatch } from './batch.js'
 
 export interface RelayListener {
   /** `answer` is there if the backend got as far as its head, and `failure` if it did not reach the end. */
@@ -30,7 +31,7 @@ export class Relay implements AnswerSink {
   private ended = false
   private awaitsDrain = false
 
-  /** An answer of up to `keep` bytes reaches the listener with its body. */
+  /** An answer of up to `keep` bytes reaches the listener with its body. With `secure`, a 2xx waits for it. */
   constructor(
     backend: Backend,
     request: BackendRequest,
@@ -38,8 +39,9 @@ export class Relay implements AnswerSink {
     keep: number,
     private readonly response: ServerResponse,
     private readonly listener: RelayListener,
+    secure: Secure | undefined,
   ) {
-    this.call = new Call(backend, request, timeouts, this)
+    this.call = new Call(backend, request, timeouts, secure ? new HeldAnswer(this, secure) : this)
     this.kept = keep > 0 ? new KeptBytes(keep) : undefined
   }
 
@@ -55,7 +57,7 @@ export class Relay implements AnswerSink {
     if (this.clientGone) return this.call.fail('client_gone')
     writeAnswerHead(this.response, head)
     this.held = NO_BYTES
-    atEndOfTurn(() => this.flush())
+    inNextBatch(() => this.flush())
   }
 
   onData(chunk: Buffer): boolean {

@@ -1,15 +1,24 @@
-let waiting: (() => void)[] = []
+import type { Answer, RequestHead } from '../message/message.js'
+import type { Match } from '../routing/table.js'
+import type { Failure } from './failure.js'
 
-/**
- * Runs `step` once this turn of the event loop has read all that it can. Doing a turn's steps back to back keeps
- * their code in the CPU's caches and wakes their readers once. A lone request waits for nothing.
- */
-export function atEndOfTurn(step: () => void): void {
-  if (waiting.push(step) === 1) setImmediate(runAll)
+export type Way = 'legacy' | 'new'
+
+export interface Turns {
+  /** `body` is undefined where it is too large to keep. */
+  turnFor(match: Match, request: RequestHead, forwarded: RequestHead, body: Buffer | undefined): Turn
 }
 
-function runAll(): void {
-  const steps = waiting
-  waiting = []
-  for (const step of steps) step()
+/** What `sync` asks of one request on its way. */
+export interface Turn {
+  /** The request's X-Strangler-Time, once it is prepared. */
+  readonly time: number
+  /** The backend that does not serve this request still awaits writes of its user. */
+  readonly otherLags: boolean
+  /** Waits until a backend may serve the request, and says which: legacy stands in for a new that is away. */
+  prepare(wanted: Way): Promise<Way | Failure>
+  /** For a write's 2xx, which waits for this. A failure takes that answer's place. Never rejects. */
+  secure(answer: Answer): Promise<Failure | undefined>
+  /** Lets the user's next write pass. May be called again. */
+  end(): void
 }

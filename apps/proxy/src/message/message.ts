@@ -30,6 +30,10 @@ export function isIdempotent(method: string): boolean {
   return !isWrite(method) || method === 'PUT' || method === 'DELETE'
 }
 
+export function isSuccess({ status }: AnswerHead): boolean {
+  return status >= 200 && status < 300
+}
+
 export function isEventStream({ headers }: AnswerHead): boolean {
   return /^text\/event-stream/i.test(headerValue(headers, 'content-type') ?? '')
 }

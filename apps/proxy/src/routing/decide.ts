@@ -24,9 +24,9 @@ export function decide(match: Match, request: RequestHead, body: Buffer | undefi
   return { servedByNew: bucketOf(user.id) < mode.buckets, because: 'bucket' }
 }
 
-/** Whether `decide` may look into the body, which must then be read before the request is forwarded. */
+/** Whether the body must be read before the request is forwarded: to find the user in it, or to journal it. */
 export function needsBody(route: Route): boolean {
-  return choosesByUser(route) && route.user.some(({ place }) => place === 'body')
+  return route.sync || (choosesByUser(route) && route.user.some(({ place }) => place === 'body'))
 }
 
 function choosesByUser({ mode, canary }: Route): boolean {

@@ -3,25 +3,27 @@ import type { LiveTable } from '../config/live-table.js'
 import type { Settings } from '../config/settings.js'
 import { authorize } from '../forward/authorize.js'
 import { Backends } from '../forward/backend.js'
+import { Breaker } from '../forward/breaker.js'
 import type { BackendRequest, CallTimeouts } from '../forward/call.js'
 import { type Collected, type WholeAnswer, collect, within } from '../forward/collect.js'
 import type { Exchange, Observer } from '../forward/exchange.js'
 import { towardNew } from '../forward/toward-new.js'
 import type { RawHeaders } from '../message/headers.js'
-import { isEventStream, isWrite } from '../message/message.js'
+import { isEventStream, isSuccess, isWrite } from '../message/message.js'
 import type { Metrics } from '../metrics/metrics.js'
-import { Judge } from '../report/judge.js'
+import type { Judge } from '../report/judge.js'
 import type { Tally } from '../report/tally.js'
 import { BUCKETS } from '../routing/bucket.js'
 import { isSampled } from '../routing/decide.js'
 import type { Route } from '../routing/route.js'
 import type { Match } from '../routing/table.js'
 import { findUser } from '../routing/user.js'
-import { Breaker } from './breaker.js'
 
 export type SkipReason =
   | 'no_answer'
   | 'stream'
+  | 'not_2xx'
+  | 'writes_pending'
   | 'unauthorized'
   | 'body_too_large'
   | 'body_incomplete'
@@ -37,6 +39,7 @@ export interface ShadowParts {
   readonly settings: Settings
   readonly table: LiveTable
   readonly tally: Tally
+  readonly judge: Judge
   readonly metrics: Metrics
   readonly log: Logger
   readonly now: () => number
@@ -49,7 +52,6 @@ export class Shadow implements Observer {
   private readonly backends: Backends
   private readonly timeouts: CallTimeouts
   private readonly breakers = new WeakMap<Route, Breaker>()
-  private readonly judge: Judge
   private copies = 0
   private bytes = 0
   private onIdle: (() => void) | undefined
@@ -57,7 +59,6 @@ export class Shadow implements Observer {
   constructor(private readonly parts: ShadowParts) {
     this.backends = new Backends(parts.settings.BACKEND_CA_FILE)
     this.timeouts = within(parts.settings.SHADOW_TIMEOUT)
-    this.judge = new Judge(parts.tally, parts.now)
     parts.metrics.gauge(
       'copies_in_flight',
       'Shadow copies that wait for their answer or its comparison',
@@ -72,6 +73,11 @@ export class Shadow implements Observer {
   observe(exchange: Exchange): void {
     const { match } = exchange
     if (!this.wantsBodies(match)) return
+    if (match.route.sync && isWrite(exchange.request.method)) {
+      // Its delivery takes the copy's place.
+      if (!exchange.answer || !isSuccess(exchange.answer)) this.skip(match.route, 'not_2xx')
+      return
+    }
     const bytes = (exchange.body?.length ?? 0) + (exchange.answer?.body?.length ?? 0)
     const reason = this.whyUnfit(exchange, match) ?? this.whyNoRoom(match.route, bytes)
     if (reason) return this.skip(match.route, reason)
@@ -90,8 +96,9 @@ export class Shadow implements Observer {
     if (this.copies > 0) await new Promise<void>((resolve) => (this.onIdle = resolve))
   }
 
-  private whyUnfit({ request, body, bodyLength, answer }: Exchange, match: Match): SkipReason | undefined {
+  private whyUnfit({ request, body, bodyLength, answer, otherLags }: Exchange, match: Match): SkipReason | undefined {
     if (!answer) return 'no_answer'
+    if (otherLags) return 'writes_pending'
     if (answer.status === 101 || (!isWrite(request.method) && isEventStream(answer))) return 'stream'
     // New does not know the monolith's sessions, and would store what legacy refused.
     if ((answer.status === 401 || answer.status === 403) && isWrite(request.method)) return 'unauthorized'
@@ -133,7 +140,7 @@ export class Shadow implements Observer {
 
     const { forwarded, answer, failure } = exchange
     if (!answer?.body) return this.parts.tally.skip(route.name, failure ? 'no_answer' : 'legacy_answer_too_large')
-    return this.judge.settle({
+    return this.parts.judge.settle({
       route: route.name,
       terms: { rules: route.compare, secrets: table.current.secrets },
       body,

@@ -3,14 +3,15 @@ import type { Duplex } from 'node:stream'
 import { writeAnswerHead } from '../forward/answer-head.js'
 import { authorize } from '../forward/authorize.js'
 import type { Backend, Backends } from '../forward/backend.js'
-import { atEndOfTurn } from '../forward/turn.js'
+import { inNextBatch } from '../forward/batch.js'
 import type { Exchange } from '../forward/exchange.js'
-import { type Failure, statusOf } from '../forward/failure.js'
+import { type Failure, neverArrived, statusOf } from '../forward/failure.js'
 import { Relay, type RelayListener } from '../forward/relay.js'
 import { RequestBody, SMALL_BODY_BYTES } from '../forward/request-body.js'
 import type { ForwardedHead } from '../forward/request-headers.js'
 import { towardNew } from '../forward/toward-new.js'
 import { tunnel } from '../forward/tunnel.js'
+import type { Turn, Turns, Way } from '../forward/turn.js'
 import { type Answer, type RequestHead, isEventStream, isWrite } from '../message/message.js'
 import { decide, needsBody } from '../routing/decide.js'
 import type { Authorize, Timeouts } from '../routing/route.js'
@@ -26,13 +27,14 @@ export interface Surroundings {
   readonly timeouts: Timeouts
   readonly mostKeptBytes: number
   readonly clock: () => number
+  readonly sync: Turns
   wantsBodies(match: Match | undefined): boolean
   onStart(): void
   onUninspected(match: Match): void
   onExchange(exchange: Exchange, client: Client): void
 }
 
-/** One admitted request on its way through the phases: match, gather, decide, authorize, forward, finish. */
+/** One admitted request on its way through the phases: match, gather, decide, take turn, authorize, forward, finish. */
 export class Passage implements Current, RelayListener {
   private readonly arrivedAt: number
   private readonly request: RequestHead
@@ -41,6 +43,8 @@ export class Passage implements Current, RelayListener {
   private readonly match: Match | undefined
   private readonly timeouts: Timeouts
   private backend = 'legacy'
+  private turn: Turn | undefined
+  private fellBack = false
   private relay: Relay | undefined
   private closeTunnel: (() => void) | undefined
   private finished = false
@@ -65,7 +69,7 @@ export class Passage implements Current, RelayListener {
 
   /** By the end of the turn a small body has usually arrived too. */
   begin(): void {
-    atEndOfTurn(() => this.gather())
+    inNextBatch(() => this.gather())
   }
 
   /** Reads the body first if it is small, or if the user may be in it. Any other body streams. */
@@ -87,10 +91,25 @@ export class Passage implements Current, RelayListener {
   private decide(): void {
     const { match, request, body } = this
     if (match && !body.whole && needsBody(match.route)) this.around.onUninspected(match)
-    if (!match || !decide(match, request, body.whole).servedByNew) {
-      return this.forward(this.around.legacy, this.forwarded)
-    }
-    if (match.route.authorize) void this.authorize(match, match.route.authorize)
+    if (!match) return this.forward(this.around.legacy, this.forwarded)
+    const way = decide(match, request, body.whole).servedByNew ? 'new' : 'legacy'
+    if (match.route.sync) void this.takeTurn(match, way)
+    else this.serve(match, way)
+  }
+
+  private async takeTurn(match: Match, wanted: Way): Promise<void> {
+    const turn = (this.turn ??= this.around.sync.turnFor(match, this.request, this.forwarded, this.body.whole))
+    const way = await turn.prepare(wanted)
+    if (this.finished) return turn.end()
+    this.backend = wanted === 'new' && way !== 'legacy' ? match.route.to.name : 'legacy'
+    if (typeof way !== 'string') return this.finish(undefined, way)
+    this.fellBack ||= way !== wanted
+    this.serve(match, way)
+  }
+
+  private serve(match: Match, way: Way): void {
+    if (way === 'legacy') this.forward(this.around.legacy, this.forwarded)
+    else if (match.route.authorize) void this.authorize(match, match.route.authorize)
     else this.forwardToNew(match, [])
   }
 
@@ -109,14 +128,18 @@ export class Passage implements Current, RelayListener {
   private forwardToNew(match: Match, granted: readonly string[]): void {
     const { name, origin } = match.route.to
     this.backend = name
-    this.forward(this.around.backends.at(origin), towardNew(match, this.forwarded, this.arrivedAt, granted))
+    this.forward(
+      this.around.backends.at(origin),
+      towardNew(match, this.forwarded, this.turn?.time ?? this.arrivedAt, granted),
+    )
   }
 
   private forward(backend: Backend, { method, target, headers }: RequestHead): void {
     if (this.finished) return
     const keep = this.around.wantsBodies(this.match) ? this.around.mostKeptBytes : 0
     const request = { method, target, headers, body: this.body.outgoing(keep), upgrade: this.incoming.websocket }
-    this.relay = new Relay(backend, request, this.timeouts, keep, this.response, this)
+    const secure = this.turn && isWrite(method) ? this.turn.secure.bind(this.turn) : undefined
+    this.relay = new Relay(backend, request, this.timeouts, keep, this.response, this, secure)
     this.relay.call.send()
   }
 
@@ -128,6 +151,7 @@ export class Passage implements Current, RelayListener {
     if (client.current === this && !this.closeTunnel) client.current = undefined
     if (failure) sendProblem(this.response, failure.kind, requestId)
     body.discard()
+    this.turn?.end()
     const status = answer?.status ?? statusOf(failure!.kind)
     const exchange = {
       requestId,
@@ -138,6 +162,8 @@ export class Passage implements Current, RelayListener {
       bodyLength: body.length,
       match,
       backend,
+      fellBack: this.fellBack,
+      otherLags: !isWrite(request.method) && (this.turn?.otherLags ?? false),
       status,
       answer,
       failure,
@@ -146,7 +172,12 @@ export class Passage implements Current, RelayListener {
   }
 
   onRelayed(answer: Answer | undefined, failure: Failure | undefined): void {
-    this.finish(answer, failure)
+    const mayFallBack = this.turn && this.backend !== 'legacy' && this.body.whole
+    if (!mayFallBack || !failure || !neverArrived(failure)) return this.finish(answer, failure)
+    this.relay = undefined
+    this.fellBack = true
+    if (this.incoming.socket.destroyed) this.onClientGone()
+    else void this.takeTurn(this.match!, 'legacy')
   }
 
   onTunnel(backend: Duplex): void {

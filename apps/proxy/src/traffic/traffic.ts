@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
-import { risingClock } from '#service/clock.js'
 import { drainable } from '#service/drain.js'
 import type { Logger } from '#service/logger.js'
 import type { LiveTable } from '../config/live-table.js'
 import { type Settings, defaultTimeouts } from '../config/settings.js'
 import { Backends } from '../forward/backend.js'
 import type { Observer } from '../forward/exchange.js'
+import type { Turns } from '../forward/turn.js'
 import type { Metrics } from '../metrics/metrics.js'
 import { Accounting } from './accounting.js'
 import { Gate } from './gate.js'
@@ -20,6 +20,8 @@ export interface TrafficParts {
   readonly table: LiveTable
   readonly metrics: Metrics
   readonly log: Logger
+  readonly clock: () => number
+  readonly sync: Turns
   readonly observers: readonly Observer[]
 }
 
@@ -29,7 +31,7 @@ export interface Traffic {
   drain(): Promise<void>
 }
 
-export function buildTraffic({ settings, table, metrics, log, observers }: TrafficParts): Traffic {
+export function buildTraffic({ settings, table, metrics, log, observers, clock, sync }: TrafficParts): Traffic {
   const backends = new Backends(settings.BACKEND_CA_FILE)
   const accounting = new Accounting(metrics, log, settings.ACCESS_LOG)
   let inFlight = 0
@@ -39,7 +41,8 @@ export function buildTraffic({ settings, table, metrics, log, observers }: Traff
     legacy: backends.at(settings.LEGACY_TARGET_URL),
     timeouts: defaultTimeouts(settings),
     mostKeptBytes: settings.MAX_KEPT_BODY,
-    clock: risingClock(),
+    clock,
+    sync,
     wantsBodies: (match) => observers.some((observer) => observer.wantsBodies(match)),
     onStart: () => inFlight++,
     onUninspected: (match) => metrics.uninspected.add(match.route.name),

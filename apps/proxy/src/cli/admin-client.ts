@@ -1,0 +1,57 @@
+import { Option } from 'commander'
+import { z } from 'zod'
+import { InputError, messageOf } from '#service/input-error.js'
+import { readSettings } from '#service/settings.js'
+import { address } from '#service/values.js'
+import { origin } from '../config/values.js'
+import { optionValue } from './option-value.js'
+
+const TIMEOUT_MS = 60_000
+const variables = z.object({
+  ADMIN_ADDR: address.prefault('127.0.0.1:9090'),
+  ADMIN_TOKEN: z.string().trim().optional(),
+})
+const problem = z.object({ detail: z.string().optional(), message: z.string().optional() })
+
+export function adminOption(): Option {
+  const help = "the proxy's admin port, in place of ADMIN_ADDR; the token is ADMIN_TOKEN"
+  return new Option('--admin <url>', help).argParser(optionValue(origin))
+}
+
+export interface AdminCall {
+  /** From `--admin`. */
+  readonly admin: string | undefined
+  readonly method: string
+  /** Below /api. */
+  readonly path: string
+  readonly body?: object
+}
+
+/** Calls a running proxy's admin API. Whatever goes wrong is an InputError that says what to do. */
+export async function callAdmin<T>({ admin, method, path, body }: AdminCall, expected: z.ZodType<T>): Promise<T> {
+  const { ADMIN_ADDR, ADMIN_TOKEN } = readSettings(variables, process.env)
+  const host = [undefined, '0.0.0.0', '::'].includes(ADMIN_ADDR.host) ? '127.0.0.1' : ADMIN_ADDR.host!
+  const url = `${admin ?? `http://${host.includes(':') ? `[${host}]` : host}:${ADMIN_ADDR.port}`}/api${path}`
+  const answer = await fetch(url, {
+    method,
+    headers: {
+      ...(ADMIN_TOKEN && { authorization: `Bearer ${ADMIN_TOKEN}` }),
+      ...(body && { 'content-type': 'application/json' }),
+    },
+    body: JSON.stringify(body),
+    redirect: 'manual',
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  }).catch((error: Error) => {
+    throw new InputError(`${url}: ${messageOf(error.cause ?? error)}; start the proxy, or set ADMIN_ADDR or --admin`)
+  })
+  if (answer.status === 401 || answer.status === 403) {
+    throw new InputError(`${url} answered ${answer.status}; set ADMIN_TOKEN here and in the proxy to the same value`)
+  }
+  const json: unknown = await answer.json().catch(() => undefined)
+  const { data } = answer.ok ? expected.safeParse(json) : {}
+  if (data !== undefined) return data
+  const { detail, message } = (!answer.ok && problem.safeParse(json).data) || {}
+  throw new InputError(
+    detail ?? `${url} answered ${answer.status}${message ? ` (${message})` : ''}; is that the proxy's admin port?`,
+  )
+}

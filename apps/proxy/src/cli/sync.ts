@@ -1,0 +1,115 @@
+import type { Command } from 'commander'
+import { z } from 'zod'
+import { InputError } from '#service/input-error.js'
+import { wholeNumber } from '#service/values.js'
+import { type Overview, overviewSchema } from '../sync/overview.js'
+import { adminOption, callAdmin } from './admin-client.js'
+import { columns } from './columns.js'
+import { optionValue } from './option-value.js'
+import { printable } from './report-text.js'
+
+interface Options {
+  readonly admin?: string
+  readonly json?: true
+  readonly force?: true
+  readonly parked?: true
+}
+
+/** A write this old is worth naming: it may be the one that holds its user up. */
+const STUCK_SECONDS = 10
+
+const WORDS: Record<string, string> = {
+  retried: 'queued for delivery',
+  dropped: 'dropped',
+  cleared: 'mark cleared',
+  overtaken: 'left parked: the backend has a newer write of that user, which a retry could undo (--force sends them)',
+  busy: 'left parked: the user has a write in flight; try again',
+  unknown: 'not found',
+}
+
+const readId = optionValue(wholeNumber(1, Number.MAX_SAFE_INTEGER))
+const addId = (text: string, ids: number[] = []): number[] => [...ids, readId(text)]
+
+export function addSyncCommand(program: Command): void {
+  const sync = program
+    .command('sync')
+    .description('show the backlog and the parked writes of a running proxy; exits 1 if a route needs attention')
+    .addOption(adminOption())
+    .option('--json', 'print JSON')
+    .configureHelp({ showGlobalOptions: true })
+    .action(async ({ admin, json }: Options) => {
+      const overview = await callAdmin({ admin, method: 'GET', path: '/sync' }, overviewSchema)
+      console.log(json ? JSON.stringify(overview) : describe(overview))
+      if (overview.journal.problem || overview.routes.some(({ parked, behind }) => parked || behind))
+        process.exitCode = 1
+    })
+
+  async function act(method: string, route: string, action: string, body?: object): Promise<void> {
+    const { admin, json } = sync.opts<Options>()
+    const path = `/sync/${encodeURIComponent(route)}/${action}`
+    const counts = await callAdmin({ admin, method, path, body }, z.record(z.string(), z.number()))
+    const lines = Object.entries(counts).flatMap(([result, count]) =>
+      count ? `${count} ${WORDS[result] ?? result}` : [],
+    )
+    console.log(json ? JSON.stringify(counts) : lines.join('\n') || 'There was nothing to do.')
+    if (counts.overtaken || counts.busy || counts.unknown) process.exitCode = 1
+  }
+
+  sync
+    .command('retry')
+    .description('deliver parked writes again')
+    .argument('<route>')
+    .argument('[ids...]', 'all parked writes of the route if none is given', addId)
+    .option('--force', 'also those that a newer write of the same user has overtaken')
+    .action((route: string, ids: number[], { force }: Options) =>
+      act('POST', route, 'retry', { ids: ids.length ? ids : undefined, force }),
+    )
+  sync
+    .command('drop')
+    .description('give up writes for good, parked or pending')
+    .argument('<route>')
+    .argument('[ids...]', 'as "strangler sync" shows them', addId)
+    .option('--parked', 'all parked writes of the route')
+    .action((route: string, ids: number[], { parked }: Options) => {
+      if (!!parked === ids.length > 0) throw new InputError('name the writes to drop: either their IDs, or --parked')
+      return act('POST', route, 'drop', parked ? {} : { ids })
+    })
+  sync
+    .command('clear')
+    .description('take the mark "behind" off a route, once you have backfilled what was missed')
+    .argument('<route>')
+    .action((route: string) => act('DELETE', route, 'behind'))
+}
+
+function describe({ journal, routes }: Overview): string {
+  const rows = routes.map(({ name, backlog, oldestSeconds, parked, behind }) => [
+    name,
+    String(backlog),
+    backlog > 0 ? `${oldestSeconds.toFixed(1)}s` : '-',
+    String(parked),
+    behind ? `since ${behind.since}: ${behind.reason}` : 'no',
+  ])
+  const parts = [
+    rows.length > 0 ? columns([['ROUTE', 'BACKLOG', 'OLDEST', 'PARKED', 'BEHIND'], ...rows]) : 'No route has sync.',
+  ]
+  if (journal.problem) parts.push(journal.problem)
+  for (const { name, oldestSeconds, oldestWrites, parked, parkedWrites } of routes) {
+    if (oldestSeconds > STUCK_SECONDS) parts.push(listing(`Oldest pending writes of ${name}`, oldestWrites))
+    if (parked > 0) parts.push(listing(`Parked writes of ${name} (${parkedWrites.length} of ${parked})`, parkedWrites))
+  }
+  return parts.join('\n\n')
+}
+
+type Shown = Overview['routes'][number]['oldestWrites'][number] & { reason?: string; overtaken?: boolean }
+
+function listing(title: string, writes: Shown[]): string {
+  const rows = writes.map(({ id, time, to, user, request, reason = '', overtaken }) => [
+    String(id),
+    time,
+    to,
+    printable(user ?? '-'),
+    printable(request),
+    reason + (overtaken ? '; overtaken' : ''),
+  ])
+  return `${title}:\n${columns([['ID', 'TIME', 'TO', 'USER', 'REQUEST', ''], ...rows])}`
+}

@@ -1,0 +1,86 @@
+import type { RawHeaders } from '../message/headers.js'
+import { type Answer, type AnswerHead, isSuccess } from '../message/message.js'
+import type { AnswerSink, Call } from './call.js'
+import type { Failure } from './failure.js'
+
+/** A larger answer, or a slower one, is secured without its body, and streams on. */
+const MOST_HELD_BYTES = 64 * 1024
+const LONGEST_HOLD_MS = 1000
+
+export type Secure = (answer: Answer) => Promise<Failure | undefined>
+
+/** Keeps a 2xx from the client until `secure` is done with it. Any other answer passes straight through. */
+export class HeldAnswer implements AnswerSink {
+  private readonly startedAt = performance.now()
+  private held: { readonly head: AnswerHead; readonly chunks: Buffer[]; bytes: number } | undefined
+  private timer: NodeJS.Timeout | undefined
+  private securing = false
+  private refused = false
+  /** How the answer ended, if it did while it was held. */
+  private ending: (() => void) | undefined
+
+  constructor(
+    private readonly sink: AnswerSink & { readonly call: Call },
+    private readonly secure: Secure,
+  ) {}
+
+  onInterim(head: AnswerHead): void {
+    this.sink.onInterim?.(head)
+  }
+
+  onHead(head: AnswerHead): void {
+    if (!isSuccess(head)) return this.sink.onHead(head)
+    this.held = { head, chunks: [], bytes: 0 }
+    this.timer = setTimeout(() => void this.settle(false), LONGEST_HOLD_MS)
+  }
+
+  onData(chunk: Buffer): boolean {
+    if (!this.held) return this.sink.onData(chunk)
+    this.held.chunks.push(chunk)
+    if ((this.held.bytes += chunk.length) > MOST_HELD_BYTES) void this.settle(false)
+    return !this.securing
+  }
+
+  onEnd(trailers: RawHeaders): void {
+    this.end(() => this.sink.onEnd(trailers), true)
+  }
+
+  onFailure(failure: Failure): void {
+    this.end(() => this.sink.onFailure(failure), false)
+  }
+
+  private end(ending: () => void, whole: boolean): void {
+    if (this.refused) return
+    if (!this.held) return ending()
+    this.ending = ending
+    void this.settle(whole)
+  }
+
+  private async settle(whole: boolean): Promise<void> {
+    if (this.securing) return
+    this.securing = true
+    clearTimeout(this.timer)
+    const { sink } = this
+    const { head, chunks } = this.held!
+    const body = whole ? Buffer.concat(chunks) : undefined
+    const { status, statusText, headers } = head
+    const failure = await this.secure({
+      status,
+      statusText,
+      headers,
+      body,
+      milliseconds: performance.now() - this.startedAt,
+    })
+    if (failure) {
+      this.refused = true
+      sink.call.fail(failure.kind)
+      return sink.onFailure(failure)
+    }
+    // The sink may hang up in `onHead`, which comes back here as an ending.
+    sink.onHead(head)
+    const hasRoom = chunks.length === 0 || sink.onData(body ?? Buffer.concat(chunks))
+    this.held = undefined
+    if (this.ending) this.ending()
+    else if (hasRoom) sink.call.resume()
+  }
+}

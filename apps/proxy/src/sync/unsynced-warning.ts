@@ -1,0 +1,34 @@
+import type { Logger } from '#service/logger.js'
+import type { LiveTable } from '../config/live-table.js'
+import type { Exchange, Observer } from '../forward/exchange.js'
+import { isWrite } from '../message/message.js'
+
+const WARNING =
+  'new is serving writes without sync: legacy will not have them, and a rollback loses them. ' +
+  'Set "sync: true" on the route, or SYNC_WRITES=true for the built-in one'
+
+/** Warns once for each route. */
+export class UnsyncedWarning implements Observer {
+  private readonly warned = new Set<string>()
+
+  constructor(
+    table: LiveTable,
+    private readonly log: Logger,
+  ) {
+    table.onSwap(({ routes }) => {
+      const names = new Set(routes.map(({ name }) => name))
+      for (const name of this.warned) if (!names.has(name)) this.warned.delete(name)
+    })
+  }
+
+  wantsBodies(): boolean {
+    return false
+  }
+
+  observe({ match, backend, request }: Exchange): void {
+    if (backend === 'legacy' || !match || match.route.sync || !isWrite(request.method)) return
+    if (this.warned.has(match.route.name)) return
+    this.warned.add(match.route.name)
+    this.log.warn({ route: match.route.name }, WARNING)
+  }
+}
