@@ -6,12 +6,20 @@ import { RIG_CORE } from '../rig/process.js'
 import { measureCost } from './cost.js'
 import { measureMemory, measureSoak } from './memory.js'
 import { measureShadowFaults } from './shadow-faults.js'
+import { measureBacklog, measureSync } from './sync.js'
 
-const PARTS = { cost: measureCost, faults: measureShadowFaults, memory: measureMemory, soak: measureSoak }
+const PARTS = {
+  cost: measureCost,
+  faults: measureShadowFaults,
+  memory: measureMemory,
+  soak: measureSoak,
+  sync: measureSync,
+  backlog: measureBacklog,
+}
 type Part = keyof typeof PARTS
 
 await new Command('make bench')
-  .addArgument(new Argument('[parts...]').choices(Object.keys(PARTS)).default(['cost', 'faults', 'memory']))
+  .addArgument(new Argument('[parts...]').choices(Object.keys(PARTS)).default(['cost', 'faults', 'memory', 'sync']))
   .option('--rounds <count>', 'interleaved rounds', Number, 11)
   .option('--seconds <count>', 'length of a round', Number, 1)
   .option('--only <pattern>', 'proxies to take in "cost"', (text) => new RegExp(text, 'i'), /./)

@@ -5,7 +5,7 @@ import { Pool } from 'undici'
 import { median, percentile, printTable } from '../rig/figures.js'
 import type { Origins } from '../rig/nginx.js'
 import { Pinned, RIG_CORE, freePort } from '../rig/process.js'
-import { type RunningProxy, startStrangler } from '../rig/strangler.js'
+import { startStrangler } from '../rig/strangler.js'
 import { UPDATE_PATH, wrk } from '../rig/wrk.js'
 import type { Rounds } from './cost.js'
 
@@ -39,7 +39,7 @@ export async function measureShadowFaults(origins: Origins, { rounds, seconds }:
 
   const rows = []
   for (const { fault, proxy, sent, errors, p99s, memory } of entries) {
-    await copiesDone(proxy)
+    await proxy.untilZero('strangler_copies_in_flight')
     rows.push({
       'the shadow backend': fault,
       requests: sent,
@@ -70,8 +70,4 @@ async function sendAtFixedRate(port: number, seconds: number): Promise<number[]>
     while (latencies.length < due) latencies.push(send().catch(() => Infinity))
   }
   return Promise.all(latencies).finally(() => void pool.destroy())
-}
-
-async function copiesDone(proxy: RunningProxy): Promise<void> {
-  for (let tries = 0; tries < 300 && (await proxy.metric('strangler_copies_in_flight')) > 0; tries++) await sleep(100)
 }

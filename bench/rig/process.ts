@@ -57,9 +57,11 @@ export class Pinned {
     return nanoseconds.reduce((sum, each) => sum + each, 0) / 1000
   }
 
-  /** Resident, in MB. */
-  memory(): number {
-    const [, kibibytes] = /VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${this.child.pid}/status`, 'utf8'))!
+  /** Resident, in MB. RssAnon leaves out mapped files, which the kernel takes back at need. */
+  memory(field: 'VmRSS' | 'RssAnon' = 'VmRSS'): number {
+    const [, kibibytes] = new RegExp(`${field}:\\s*(\\d+)`).exec(
+      readFileSync(`/proc/${this.child.pid}/status`, 'utf8'),
+    )!
     return (Number(kibibytes) * 1024) / 1e6
   }
 

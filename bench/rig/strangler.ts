@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import type { Origins } from './nginx.js'
 import { Pinned, SUBJECT_CORE, freePort } from './process.js'
@@ -12,6 +13,8 @@ export interface Subject {
 export interface RunningProxy extends Subject {
   /** The sum of a metric's series. */
   metric(name: string): Promise<number>
+  /** Waits, ten minutes at most, for a gauge to fall to 0. */
+  untilZero(name: string): Promise<void>
 }
 
 /** The proxy as users run it: default settings, with metrics on. */
@@ -30,5 +33,10 @@ export async function startStrangler(origins: Origins, variables: Record<string,
     const series = lines.filter((line) => line.split(/[{ ]/)[0] === name)
     return series.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0)
   }
-  return { process: await pinned.listening(port), port, metric }
+  async function untilZero(name: string): Promise<void> {
+    for (const deadline = Date.now() + 600_000; (await metric(name)) > 0; await sleep(20)) {
+      if (Date.now() > deadline) throw new Error(`${name} did not fall to 0`)
+    }
+  }
+  return { process: await pinned.listening(port), port, metric, untilZero }
 }

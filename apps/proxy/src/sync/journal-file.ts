@@ -35,8 +35,9 @@ export function openJournalFile(folder: string): JournalFile {
   chmodSync(folder, 0o700)
   // Loaded here, so that a proxy without sync does not carry it.
   const { open } = createRequire(import.meta.url)('lmdb') as typeof Lmdb
-  // Without overlapping, a commit is reported only once it is on the disk.
-  const root = open({ path: folder, noSubdir: false, overlappingSync: false })
+  // Without overlapping, a commit is reported only once it is on the disk. Batching by turn would reject a
+  // promise that nobody holds when the disk fails, and so end the process.
+  const root = open({ path: folder, noSubdir: false, overlappingSync: false, eventTurnBatching: false })
   try {
     for (const name of readdirSync(folder)) chmodSync(join(folder, name), 0o600)
     const format = root.openDB<number, string>('format', {})

@@ -1,0 +1,69 @@
+import { median, printTable } from '../rig/figures.js'
+import { type Origins, startNginx } from '../rig/nginx.js'
+import { RIG_CORE, freePort } from '../rig/process.js'
+import { type RunningProxy, startStrangler } from '../rig/strangler.js'
+import { wrk } from '../rig/wrk.js'
+import type { Rounds } from './cost.js'
+
+const SYNCED = { MIGRATION_MODE: 'shadow', SYNC_WRITES: 'true' }
+const BACKLOG = 'strangler_sync_backlog'
+
+/** The clock runs until the last write is delivered, so that a growing backlog does not pass for speed. */
+async function writesASecond(proxy: RunningProxy, seconds: number): Promise<number> {
+  const { requests, errors, seconds: loaded } = await wrk(proxy.port, seconds)
+  if (errors > 0) throw new Error(`${errors} writes failed`)
+  const loadEnded = performance.now()
+  await proxy.untilZero(BACKLOG)
+  return requests / (loaded + (performance.now() - loadEnded) / 1000)
+}
+
+export async function measureSync(origins: Origins, { rounds, seconds }: Rounds): Promise<void> {
+  const proxies = [
+    await startStrangler(origins, { MIGRATION_MODE: 'shadow' }),
+    await startStrangler(origins, SYNCED),
+  ] as const
+  for (const proxy of proxies) await writesASecond(proxy, 8)
+  const rates: [number, number][] = []
+  for (let round = 0; round < rounds; round++) {
+    rates.push([await writesASecond(proxies[0], 2 * seconds), await writesASecond(proxies[1], 2 * seconds)])
+  }
+  printTable(`Writes a second on both backends: medians of ${rounds} rounds of ${2 * seconds} s`, [
+    {
+      shadow: Math.round(median(rates.map(([shadow]) => shadow))),
+      sync: Math.round(median(rates.map(([, sync]) => sync))),
+      'sync / shadow': median(rates.map(([shadow, sync]) => sync / shadow)).toFixed(2),
+      'not journaled': await proxies[1].metric('strangler_sync_missed_total'),
+    },
+  ])
+  for (const proxy of proxies) await proxy.process.stop()
+}
+
+/** New is away while a million writes pile up, and then takes them all. */
+export async function measureBacklog(origins: Origins): Promise<void> {
+  const away = await freePort()
+  const proxy = await startStrangler({ ...origins, new: away }, { ...SYNCED, JOURNAL_MAX_BYTES: '4GiB' })
+  const rows: Record<string, string | number>[] = []
+  const note = async (moment: string): Promise<void> => {
+    const [own, all] = [proxy.process.memory('RssAnon'), proxy.process.memory()]
+    rows.push({
+      moment,
+      backlog: await proxy.metric(BACKLOG),
+      'own MB': Math.round(own),
+      'with mapped files MB': Math.round(all),
+    })
+  }
+  for (const goal of [100_000, 1_000_000]) {
+    for (let tries = 0; tries < 300 && (await proxy.metric(BACKLOG)) < goal; tries++) await wrk(proxy.port, 2)
+    await note('new is away')
+  }
+  await startNginx(
+    RIG_CORE,
+    away,
+    `server { listen 127.0.0.1:${away}; return 200 '{"status":"ok"}'; default_type application/json; }`,
+  )
+  const back = performance.now()
+  await proxy.untilZero(BACKLOG)
+  await note(`${Math.round((performance.now() - back) / 1000)} s after new is back`)
+  await proxy.process.stop()
+  printTable('Memory under a backlog', rows)
+}
