@@ -9,7 +9,7 @@ const ESCAPES = new Map(Object.entries({ n: '\n', r: '\r', t: '\t', b: '\b', v: 
 /** The user, time and request of the common format, then the Referer and User-Agent of "combined". */
 const COMBINED = new RegExp(
   String.raw`(?<!\S)(\S+)[ \t]+\[([^[\]\n]{19,35})\][ \t]+(?:[^"[\s]+[ \t]+){0,4}${QUOTED}[ \t]+(?:\d{3}|-)[ \t]+(?:\d+|-)` +
-    String.raw`(?:[ \t]+${QUOTED}[ \t]+${QUOTED}|[ \t]*(?!["\d \t]))`,
+    String.raw`(?:[ \t]+${QUOTED}[ \t]+${QUOTED}|(?:[ \t]+"[^"]*")?(?!\S|[ \t]+"))`,
 )
 /** Fields 13 and 14, and 22 in logs since 2018. */
 const ALB = new RegExp(

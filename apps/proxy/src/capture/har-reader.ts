@@ -37,7 +37,7 @@ const harEntry = z.object({
     .object({
       status: z.coerce.number(),
       headers: pairs,
-      content: z.object({ size: z.number().nullish(), text: optionalText, encoding: optionalText }),
+      content: z.object({ size: z.coerce.number().nullish(), text: optionalText, encoding: optionalText }),
     })
     .optional()
     .catch(undefined),

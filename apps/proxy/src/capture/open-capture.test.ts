@@ -100,6 +100,12 @@ describe('an access log', () => {
     })
   })
 
+  test('may end its lines in any way, and have one more field after the common format', async () => {
+    const lines = ['0.003', '"192.0.2.9"', ''].map((rest) => logLine('GET /a HTTP/1.1', rest)).join('')
+    for (const end of ['\n', '\r\n', '\r'])
+      expect(outcomes(await read(lines.replaceAll('\n', end)))).toEqual(['1 /a', '2 /a', '3 /a'])
+  })
+
   test('gives only whole reads', async () => {
     const lines = [
       logLine('HEAD /a HTTP/1.0', ''),

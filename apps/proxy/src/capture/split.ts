@@ -33,6 +33,14 @@ export async function* split(bytes: AsyncIterable<Buffer>, separator: Buffer): A
   if (begun.length > 0) yield [begun.bytes()]
 }
 
+/** No format has a carriage return within a line, so a lone one ends a line too. */
+function splitAtReturns(line: Buffer | undefined): Buffer | undefined | Buffer[] {
+  const first = line?.indexOf(0x0d) ?? -1
+  if (!line || first < 0 || first === line.length - 1) return line
+  const texts = line.toString('latin1').split('\r')
+  return texts.filter(Boolean).map((text) => Buffer.from(text, 'latin1'))
+}
+
 /** Reads a format of one entry a line. Blank lines and `#` comments are not entries. */
 export async function* readLines(
   bytes: AsyncIterable<Buffer>,
@@ -41,7 +49,7 @@ export async function* readLines(
   let position = 0
   for await (const lines of split(bytes, LINE_FEED)) {
     const entries: Entry[] = []
-    for (const line of lines) {
+    for (const line of lines.flatMap(splitAtReturns)) {
       position++
       const first = line?.find((byte) => byte > 0x20)
       if (!line) entries.push(tooLarge(position))
