@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events'
+import { setFlagsFromString } from 'node:v8'
 import { SingleBar } from 'cli-progress'
 import { InputError } from '#service/input-error.js'
 import { redactHead } from '../capture/redact.js'
@@ -12,9 +13,11 @@ import { parseHeaderLine } from './explain.js'
 import { loadOffline } from './offline-table.js'
 import type { ReplayOptions } from './replay.js'
 import { type Summary, summaryText, whyFailed } from './replay-summary.js'
-import { printable, reportText } from './report-text.js'
+import { printable, reportText } from '../report/report-text.js'
 
 export async function runReplay(files: string[], options: ReplayOptions): Promise<void> {
+  // By default V8 lets garbage grow to several times what is alive, which only a long run lives to see.
+  setFlagsFromString('--heap-growing-percent=20')
   const destination = destinationOf(options)
   if (files.length === 0 && process.stdin.isTTY) throw new InputError('name a file to replay, or - for standard input')
   const inputs = findInputs(files.length > 0 ? files : ['-'])

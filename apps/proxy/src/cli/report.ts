@@ -6,7 +6,7 @@ import { address } from '#service/values.js'
 import { origin } from '../config/values.js'
 import { type Report, reportSchema } from '../report/report.js'
 import { optionValue } from './option-value.js'
-import { reportText } from './report-text.js'
+import { reportText } from '../report/report-text.js'
 
 const TIMEOUT_MS = 10_000
 const variables = z.object({

@@ -1,3 +1,4 @@
+import { reportText } from '../report/report-text.js'
 import { Migration, USERS } from './migration.js'
 import { Stage } from './stage.js'
 
@@ -28,10 +29,16 @@ async function play(stage: Stage, stay: boolean): Promise<void> {
   console.log(`\nAt each step ${USERS.length} users send POST /api/v1/profile/update to the proxy.\n`)
 
   printRow('mode', ['served by legacy', 'served by new', 'stored in legacy', 'stored in new'])
+  let verdict = ''
   for (const mode of MODES) {
     const step = await migration.step(mode)
     printRow(mode, [step.servedByLegacy, step.servedByNew, step.heldByLegacy, step.heldByNew])
+    if (mode === 'shadow') verdict = reportText(await migration.shadowReads())
   }
+  console.log(
+    '\nAt the shadow step each profile was also read, with a copy to a draft backend that has one planted bug.',
+  )
+  console.log(`No client saw it, but \`strangler report\` did:\n\n${verdict}`)
   if (stay) printInvitation(migration)
 }
 
@@ -47,5 +54,6 @@ All three stay up until Ctrl-C. Change the mode in ${routesFile}, and try:
     -d '{"user_id": "${USERS[0]}", "attributes": {"city": "Oslo"}}'
   curl ${urls.legacy}/api/v1/profile/${USERS[0]}
   curl ${urls.new}/api/v2/profile/${USERS[0]}
-  curl -s ${urls.admin}/metrics | grep ^strangler_requests`)
+  curl -s ${urls.admin}/metrics | grep ^strangler_requests
+  strangler report --admin ${urls.admin}`)
 }

@@ -1,5 +1,4 @@
-import type { Group, Percentiles, Report, RouteReport } from '../report/report.js'
-import { columns } from './columns.js'
+import type { Group, Percentiles, Report, RouteReport } from './report.js'
 
 /** Spells out the characters with which a client's or a backend's text could steer a terminal. */
 export function printable(text: string): string {
@@ -7,7 +6,7 @@ export function printable(text: string): string {
 }
 
 /** Rounded down, so that only a perfect score reads 100%. */
-export function percent(share: number): string {
+function percent(share: number): string {
   return `${Math.floor(share * 10_000 + 1e-9) / 100}%`
 }
 
@@ -21,8 +20,8 @@ export function countsText(counts: Readonly<Record<string, number>>): string {
 export function reportText({ routes, coverage }: Omit<Report, 'since'>): string {
   const sections = routes.map(routeLines)
   if (coverage.length > 0) {
-    const rows = columns(coverage.map(({ count, method, path }) => [`  ${count}`, method, path]))
-    sections.push(['Busiest paths that no route claims', ...rows.split('\n')])
+    const rows = coverage.map(({ count, method, path }) => `    ${count} × ${method} ${path}`)
+    sections.push(['Busiest paths that no route claims', ...rows])
   }
   return sections.map((lines) => lines.map(printable).join('\n')).join('\n\n')
 }
