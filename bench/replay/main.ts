@@ -1,0 +1,87 @@
+// Replay's rate against wrk's through the same proxy, and its memory for a short and a long capture.
+// The argument `rate` or `memory` picks one.
+import { execFile } from 'node:child_process'
+import { appendFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { promisify } from 'node:util'
+import { gzipSync } from 'node:zlib'
+import { printTable } from '../rig/figures.js'
+import { type Origins, startOrigins } from '../rig/nginx.js'
+import { RIG_CORE, SCRATCH, scratchFile } from '../rig/process.js'
+import { STRANGLER, startStrangler } from '../rig/strangler.js'
+import { UPDATE_PATH, wrk } from '../rig/wrk.js'
+
+const USERS = 10_000
+const CONNECTIONS = 64
+const PEAK_REPORTER = scratchFile('peak.cjs', `process.on('exit', () => console.error(process.resourceUsage().maxRSS))`)
+
+/** The requests that wrk sends, each with the origin's answer, as the recorder would write them. */
+function writeCapture(requests: number): string {
+  const file = join(SCRATCH, `capture-${requests}.jsonl.gz`)
+  writeFileSync(file, '')
+  const json = ['Content-Type', 'application/json']
+  const record = (number: number): string => {
+    const user = `${(number % USERS).toString(16).padStart(8, '0')}-7c1d-4e5f-9a3b-2d6c8e0f1a4b`
+    const body = JSON.stringify({ user_id: user, attributes: { city: 'Oslo', theme: 'dark' } })
+    const request = {
+      method: 'POST',
+      target: UPDATE_PATH,
+      headers: ['Host', 'shop.test', ...json, 'Accept', '*/*'],
+      body,
+    }
+    const answer = { backend: 'legacy', status: 200, headers: json, body: '{"status":"ok"}' }
+    return `${JSON.stringify({ version: 1, time: new Date(number).toISOString(), user, request, answer })}\n`
+  }
+  for (let from = 0; from < requests; from += USERS) {
+    appendFileSync(file, gzipSync(Array.from({ length: USERS }, (_, at) => record(from + at)).join('')))
+  }
+  return file
+}
+
+/** The rate counts the whole command, with its start. */
+async function replay(port: number, requests: number): Promise<{ rate: number; megabytes: number }> {
+  const options = ['--target', `http://127.0.0.1:${port}`, '--writes', '--json', '--concurrency', String(CONNECTIONS)]
+  const command = [
+    process.execPath,
+    '--require',
+    PEAK_REPORTER,
+    STRANGLER,
+    'replay',
+    writeCapture(requests),
+    ...options,
+  ]
+  const startedAt = performance.now()
+  const { stdout, stderr } = await promisify(execFile)('taskset', ['-c', String(RIG_CORE), ...command])
+  const seconds = (performance.now() - startedAt) / 1000
+  const { matched } = JSON.parse(stdout) as { matched: number }
+  if (matched !== requests) throw new Error(`only ${matched} of ${requests} answers matched`)
+  return { rate: requests / seconds, megabytes: (Number(stderr) * 1024) / 1e6 }
+}
+
+async function measureRate(origins: Origins): Promise<void> {
+  const { port } = await startStrangler(origins)
+  await wrk(port, 3, CONNECTIONS)
+  const rows = []
+  for (let round = 1; round <= 3; round++) {
+    const load = await wrk(port, 8, CONNECTIONS)
+    if (load.errors > 0) throw new Error(`wrk met ${load.errors} errors`)
+    const [theirs, ours] = [load.requests / load.seconds, (await replay(port, 100_000)).rate]
+    rows.push({ round, wrk: Math.round(theirs), replay: Math.round(ours), ratio: (ours / theirs).toFixed(2) })
+  }
+  printTable('Requests a second through the proxy', rows)
+}
+
+/** Straight at the origin, where replay reads and sends at its fastest. */
+async function measureMemory({ legacy }: Origins): Promise<void> {
+  const rows = []
+  for (const requests of [100_000, 1_000_000]) {
+    rows.push({ requests, 'peak, MB': Math.round((await replay(legacy, requests)).megabytes) })
+  }
+  printTable('Resident memory of replay', rows)
+}
+
+const [only] = process.argv.slice(2)
+const origins = await startOrigins()
+if (only !== 'memory') await measureRate(origins)
+if (only !== 'rate') await measureMemory(origins)
+process.exit()
