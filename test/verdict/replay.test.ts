@@ -46,6 +46,13 @@ test('two backends are compared under the rewrites and rules of the routes, and 
   expect((await replay([...args, '--max-mismatch', '24.99%'], log)).code).toBe(1)
 })
 
+test('large answers are compared too, and the command ends by itself', async () => {
+  const page = (last) => (response) => response.end(`${'line\n'.repeat(10_000)}${last}`)
+  const [legacy, fresh] = [await startBackend('legacy', page('a')), await startBackend('new', page('b'))]
+  const { mismatched, routes } = await replay(['--legacy', legacy.url, '--new', fresh.url], reads('/a', '/b', '/c'))
+  expect([mismatched, routes[0].differences[0].samples[0].at]).toEqual([3, 'line 10001'])
+})
+
 test('a host that a file or a redirect names is never contacted', async () => {
   const named = await startBackend('named')
   const target = await startBackend('target', (response) => response.writeHead(302, { location: named.url }).end())

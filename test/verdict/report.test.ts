@@ -20,7 +20,9 @@ async function startShadow(compare = {}, env = {}) {
   const report = async () => (await fetch(`${proxy.admin}/api/report`)).json()
   /** The route's report, once `count` exchanges are in it. */
   async function settled(count) {
-    await expect.poll(() => report().then(({ routes: [it] }) => it.compared + it.skipped)).toBe(count)
+    await expect
+      .poll(() => report().then(({ routes: [it] }) => it.compared + it.skipped), { timeout: 30_000 })
+      .toBe(count)
     return (await report()).routes[0]
   }
   return { ...migration, send, report, settled }
@@ -105,22 +107,18 @@ test('bombs, deep JSON and a backend that is away are skips with a reason, and h
 })
 
 test('clients are served while a comparison runs without end, which is then given up', async () => {
-  const { legacy, fresh, send, report, settled } = await startShadow({ mask: '(a+)+b' })
-  legacy.answer = json('a'.repeat(60))
+  const { legacy, fresh, proxy, send, report, settled } = await startShadow({ mask: '(a+)+b' })
+  legacy.answer = json(({ target }) => (target.endsWith('slow') ? 'a'.repeat(60) : [...Array(50_000).keys()]))
+  fresh.answer = json(({ target }) => (target.endsWith('slow') ? 'a' : [...Array(50_001).keys()]))
   await send('/shop/slow')
-  await expect.poll(() => fresh.seen.length).toBe(1)
-  fresh.answer = json('a'.repeat(61))
-  await settled(1)
-  await send('/shop/slow')
-  await expect.poll(() => fresh.seen.length).toBe(2)
-  for (let at = 0; at < 50; at++) await send('/other')
-  expect((await report()).routes[0]).toMatchObject({ compared: 1, skipped: 0 })
-
-  expect((await settled(2)).skips).toEqual({ comparison_too_slow: 1 })
-  legacy.answer = json([...Array(50_000).keys()])
-  fresh.answer = json([...Array(50_001).keys()])
+  await expect.poll(() => proxy.metric('strangler_copies_total')).toBe(1)
   await send('/shop/large')
-  expect((await settled(3)).differences).toContainEqual(expect.objectContaining({ path: '$[*]', kind: 'extra' }))
+  for (let at = 0; at < 50; at++) await send('/other')
+  expect((await report()).routes[0]).toMatchObject({ compared: 0, skipped: 0 })
+  expect(await settled(2)).toMatchObject({
+    skips: { comparison_too_slow: 1 },
+    differences: [{ path: '$[*]', kind: 'extra' }],
+  })
 })
 
 test.each(['SIGTERM', 'SIGKILL'])('the report survives %s and a restart, with its coverage', async (signal) => {

@@ -1,6 +1,6 @@
 import type { ComparedAnswer } from '../compare/answer.js'
 import { percentEncode } from '../message/bytes.js'
-import { type RawHeaders, headerValue, isToken } from '../message/headers.js'
+import { type RawHeaders, headerValue, headerValues, isToken } from '../message/headers.js'
 import type { RequestHead } from '../message/message.js'
 
 /** Why an entry cannot be sent. */
@@ -71,7 +71,9 @@ export function requestHead(method: string, given: string, headers: RawHeaders):
   if (!target.startsWith('/') || /[^\0-\xff]/.test(given) || /[^!-~]/.test(host ?? '')) {
     throw new BadRecord('the target is neither a path nor an http URL')
   }
-  const needsHost = host && headerValue(headers, 'host') === undefined
+  const hosts = headerValues(headers, 'host').length
+  if (hosts > 1) throw new BadRecord('it has more than one Host')
+  const needsHost = host && hosts === 0
   return {
     method,
     target: percentEncode(target, /[^!-~\x80-\xff]/g),

@@ -60,5 +60,6 @@ test('a compressed body is redacted within its encoding', () => {
 test('a body that may hold a secret and cannot be taken apart is withheld', () => {
   expect(redacted('application/json', '{"password":"x"')).toBeNull()
   expect(redacted('application/json', gzipSync(' '.repeat(2000)), ['Content-Encoding', 'gzip'])).toBeNull()
+  expect(redacted('application/json', Buffer.from('\ufeff{"password":1}', 'utf16le'))).toBeNull()
   expect(redacted('application/json', 'x', ['Content-Encoding', 'zstd'])).toBeNull()
 })

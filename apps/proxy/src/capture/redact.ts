@@ -53,13 +53,14 @@ export function redactBody(headers: RawHeaders, body: Buffer, secrets: Secrets, 
 function redactFields(headers: RawHeaders, body: Buffer, secrets: Secrets): Buffer | null {
   const type = mediaTypeOf(headers)
   const isForm = type === 'application/x-www-form-urlencoded'
-  // Whatever its type says: curl and PHP both mislabel JSON by default.
+  // Also where its type says otherwise: curl and PHP both mislabel JSON by default.
   const seemsJson = /^(\xef\xbb\xbf)?\s*[[{]/.test(body.toString('latin1', 0, 64))
-  if (seemsJson) {
+  if (seemsJson || (type.includes('json') && body.length > 0)) {
     const encoding = isUtf8(body) ? 'utf8' : 'latin1'
     const text = body.toString(encoding).replace(/^\uFEFF/, '')
     const value = parseJson(text)
-    if (value === undefined) return mentionsSecret(text, secrets) ? null : body
+    // Without its zero bytes, UTF-16 shows its names too.
+    if (value === undefined) return mentionsSecret(text.replaceAll('\0', ''), secrets) ? null : body
     const redacted = redactJson(value, secrets)
     return redacted === value ? body : Buffer.from(formatJson(redacted), encoding)
   }

@@ -1,4 +1,4 @@
-import { reportText } from '../report/report-text.js'
+import { reportText } from '../cli/report-text.js'
 import { Migration, USERS } from './migration.js'
 import { Stage } from './stage.js'
 

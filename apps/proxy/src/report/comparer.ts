@@ -15,10 +15,16 @@ export interface Job {
   readonly terms: Terms
 }
 
+interface Waiting {
+  readonly job: Job
+  readonly resolve: (comparison: Comparison) => void
+}
+
 /** Compares small answers at once, and others in a worker thread, one at a time. Its callers limit how many wait. */
 export class Comparer {
   private worker: Worker | undefined
-  private last: Promise<unknown> = Promise.resolve()
+  private readonly waiting: Waiting[] = []
+  private timer: NodeJS.Timeout | undefined
 
   compare(answers: Answers, terms: Terms): Comparison | Promise<Comparison> {
     const largest = Math.max(answers.legacy.body.length, answers.new.body.length, answers.repeat?.body.length ?? 0)
@@ -27,31 +33,44 @@ export class Comparer {
       const comparison = compare(answers, terms, MOST_INLINE_BYTES)
       if (comparison.result !== 'skipped' || comparison.reason !== TOO_LARGE) return comparison
     }
-    const turn = this.last.then(() => this.inWorker({ answers, terms }))
-    this.last = turn
-    return turn
+    const { legacy, new: fresh, repeat } = answers
+    const job = { answers: { legacy: alone(legacy), new: alone(fresh), repeat: repeat && alone(repeat) }, terms }
+    return new Promise((resolve) => this.post({ job, resolve }))
   }
 
-  private inWorker({ answers, terms }: Job): Promise<Comparison> {
+  private post(entry: Waiting): void {
+    this.worker ??= this.startWorker()
+    this.worker.postMessage(entry.job)
+    if (this.waiting.push(entry) === 1) this.timeFirst()
+  }
+
+  private startWorker(): Worker {
     const resourceLimits = { maxOldGenerationSizeMb: WORKER_HEAP_MB }
-    const worker = (this.worker ??= new Worker(new URL('./compare-worker.js', import.meta.url), { resourceLimits }))
-    return new Promise((resolve) => {
-      const finish = (comparison: Comparison): void => {
-        clearTimeout(timer)
-        worker.off('message', finish).off('error', onError).unref()
-        resolve(comparison)
-      }
-      const giveUp = (reason: string): void => {
-        this.worker = undefined
-        void worker.on('error', () => {}).terminate()
-        finish(skipped(reason))
-      }
-      const onError = (): void => giveUp('comparison_failed')
-      const timer = setTimeout(giveUp, LONGEST_MS, 'comparison_too_slow')
-      const { legacy, new: fresh, repeat } = answers
-      const job: Job = { answers: { legacy: alone(legacy), new: alone(fresh), repeat: repeat && alone(repeat) }, terms }
-      worker.on('message', finish).on('error', onError).postMessage(job)
-    })
+    const worker = new Worker(new URL('./compare-worker.js', import.meta.url), { resourceLimits })
+    worker.on('message', (comparison: Comparison) => worker === this.worker && this.finishFirst(comparison))
+    worker.on('error', () => worker === this.worker && this.giveUpFirst('comparison_failed'))
+    // While there is work, the timer keeps the process alive.
+    worker.unref()
+    return worker
+  }
+
+  private timeFirst(): void {
+    this.timer = setTimeout(() => this.giveUpFirst('comparison_too_slow'), LONGEST_MS)
+  }
+
+  private finishFirst(comparison: Comparison): void {
+    clearTimeout(this.timer)
+    this.waiting.shift()?.resolve(comparison)
+    if (this.waiting.length > 0) this.timeFirst()
+  }
+
+  /** The jobs behind it go to a new worker. */
+  private giveUpFirst(reason: string): void {
+    void this.worker?.terminate()
+    this.worker = undefined
+    const behind = this.waiting.splice(1)
+    this.finishFirst(skipped(reason))
+    for (const entry of behind) this.post(entry)
   }
 }
 

@@ -17,6 +17,13 @@ const savedReport = z.object({
 
 export type SavedReport = z.output<typeof savedReport>
 
+/** A route at a time, so that clients are served in between. */
+function* inPieces({ routes, ...rest }: SavedReport): Iterable<string> {
+  yield `${JSON.stringify(rest).slice(0, -1)},"routes":[`
+  for (const [at, route] of routes.entries()) yield (at > 0 ? ',' : '') + JSON.stringify(route)
+  yield ']}'
+}
+
 /** The report on disk. No fault of the disk goes further than the log. */
 export class ReportFile {
   private readonly file: string
@@ -50,7 +57,7 @@ export class ReportFile {
     const draft = `${this.file}.${randomUUID()}`
     try {
       await mkdir(dirname(this.file), { recursive: true, mode: 0o700 })
-      await writeFile(draft, JSON.stringify(report), { mode: 0o600, flush: true })
+      await writeFile(draft, inPieces(report), { mode: 0o600, flush: true })
       await rename(draft, this.file)
       this.failing = false
     } catch (error) {
