@@ -52,7 +52,7 @@ export async function measureMemory(origins: Origins): Promise<void> {
     [
       `${CONNECTIONS} busy connections`,
       origins,
-      (port) => wrk(port, 10, CONNECTIONS).then(({ requests, errors }) => `${requests} requests, ${errors} errors`),
+      (port) => wrk(port, 15, CONNECTIONS).then(({ requests, errors }) => `${requests} requests, ${errors} errors`),
     ],
   ]
   const rows = []
@@ -60,7 +60,7 @@ export async function measureMemory(origins: Origins): Promise<void> {
     const proxy = await startStrangler(backends, { MIGRATION_MODE: 'shadow' })
     const before = proxy.process.memory()
     const working = work(proxy.port)
-    const open = sleep(5000).then(() => proxy.metric('strangler_connections'))
+    const open = sleep(10_000).then(() => proxy.metric('strangler_connections'))
     const added = (await proxy.process.peakMemory(working)) - before
     const result = (await working) ?? 'every byte arrived'
     rows.push({

@@ -9,7 +9,7 @@ import { startStrangler } from '../rig/strangler.js'
 import { UPDATE_PATH, wrk } from '../rig/wrk.js'
 import type { Rounds } from './cost.js'
 
-const RATE = 2000
+const RATE = 1000
 const HEALTHY = 'is healthy'
 const FAULTY_BACKEND = fileURLToPath(new URL('faulty-backend.js', import.meta.url))
 
@@ -25,14 +25,13 @@ export async function measureShadowFaults(origins: Origins, { rounds, seconds }:
     const sent = await proxy.metric('strangler_requests_total')
     entries.push({ fault, proxy, sent, errors: 0, p99s: [] as number[], memory: [] as number[] })
   }
-  // Round 0 warms up.
-  for (let round = 0; round <= rounds; round++) {
+  for (let round = 0; round < rounds; round++) {
     for (const entry of entries) {
-      const latencies = await sendAtFixedRate(entry.proxy.port, seconds)
+      const latencies = await sendAtFixedRate(entry.proxy.port, 1 + 2 * seconds)
       entry.sent += latencies.length
       entry.errors += latencies.filter((latency) => latency === Infinity).length
-      if (round === 0) continue
-      entry.p99s.push(percentile(latencies, 0.99))
+      // The first second opens the connections again.
+      entry.p99s.push(percentile(latencies.slice(RATE), 0.99))
       entry.memory.push(Math.round(entry.proxy.process.memory()))
     }
   }
@@ -51,12 +50,12 @@ export async function measureShadowFaults(origins: Origins, { rounds, seconds }:
     })
     await proxy.process.stop()
   }
-  printTable(`A faulty shadow at ${RATE} requests a second: medians of ${rounds} rounds of ${seconds} s`, rows)
+  printTable(`A faulty shadow at ${RATE} requests a second: medians of ${rounds} rounds of ${2 * seconds} s`, rows)
 }
 
 /** Sends on schedule whether or not answers come. A failed request counts as Infinity. */
 async function sendAtFixedRate(port: number, seconds: number): Promise<number[]> {
-  const pool = new Pool(`http://127.0.0.1:${port}`)
+  const pool = new Pool(`http://127.0.0.1:${port}`, { connections: 64 })
   const send = async (): Promise<number> => {
     const body = JSON.stringify({ user_id: randomUUID(), attributes: { city: 'Oslo' } })
     const sentAt = performance.now()

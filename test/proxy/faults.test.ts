@@ -1,8 +1,11 @@
 import { once } from 'node:events'
+import { writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
+import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, test } from 'vitest'
 import { keepSending } from '#test/load.js'
+import { scratchDir } from '#test/processes.js'
 import { listenOnLoopback, startBackend, startProxy, unusedUrl } from '#test/proxy.js'
 import { Wire, ask, chunk, reply, startRawOrigin } from '#test/wire.js'
 
@@ -159,6 +162,21 @@ test('a backend restarted under load causes no lasting errors', async () => {
   const errors = load.outcomes[502]
   await load.another(500)
   expect(await load.stop()).toEqual({ 200: expect.any(Number), 502: errors })
+})
+
+test('a backend whose name moves to another address under load is followed there', async () => {
+  const [old, moved] = [await startBackend('old'), await startBackend('moved')]
+  await once(moved.server.close().listen(old.port, '127.0.0.2'), 'listening')
+  const ADDRESS_FILE = join(scratchDir(), 'address')
+  writeFileSync(ADDRESS_FILE, '127.0.0.1')
+  const NODE_OPTIONS = `--import ${new URL('hosts-file.fixture.js', import.meta.url)}`
+  const load = keepSending((await before(`http://localhost:${old.port}`, { NODE_OPTIONS, ADDRESS_FILE })).url)
+  await load.another(200)
+  writeFileSync(ADDRESS_FILE, '127.0.0.2', { flag: 'r+' })
+  old.server.close().closeAllConnections()
+  await expect.poll(() => moved.seen.length).toBeGreaterThan(500)
+  // At most the writes that were on their way to the old address.
+  expect((await load.stop())[502] ?? 0).toBeLessThanOrEqual(32)
 })
 
 test.each(['upload', 'download'])('a stalled %s holds its sender back', async (direction) => {

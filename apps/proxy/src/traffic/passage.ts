@@ -115,6 +115,7 @@ export class Passage implements Current, RelayListener {
 
   private async authorize(match: Match, rule: Authorize): Promise<void> {
     const { timeouts } = this
+    this.backend = 'legacy'
     const limits = { ...timeouts, total: timeouts.connect + timeouts.firstByte + timeouts.idle }
     const result = await authorize(this.around.legacy, rule, this.forwarded, limits)
     if (this.finished) return

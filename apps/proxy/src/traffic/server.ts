@@ -3,6 +3,7 @@ import { createServer as createSecureServer } from 'node:https'
 import type { Socket } from 'node:net'
 import Fastify, { type FastifyInstance } from 'fastify'
 import type { Settings } from '../config/settings.js'
+import { shortenNextBatch } from '../forward/batch.js'
 import { MOST_HEADER_BYTES } from '../message/headers.js'
 import type { Gate } from './gate.js'
 import { Incoming } from './incoming.js'
@@ -33,6 +34,7 @@ export function buildTrafficServer(settings: Settings, gate: Gate): FastifyInsta
   Object.assign(server, { maxHeadersCount: 0, httpAllowHalfOpen: true })
   server.maxConnections = settings.MAX_CONNECTIONS + MOST_BEING_REFUSED
   server.on(cert ? 'secureConnection' : 'connection', (socket: Socket) => gate.onConnection(socket))
+  server.on('connection', shortenNextBatch)
   server.on('drop', () => gate.onDropped())
   server.on('upgrade', (request: Incoming, socket: Socket, early: Buffer) => gate.onWebSocket(request, socket, early))
   server.on('connect', (_, socket: Socket) =>
