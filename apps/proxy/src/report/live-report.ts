@@ -3,10 +3,11 @@ import type { LiveTable } from '../config/live-table.js'
 import type { Exchange, Observer } from '../forward/exchange.js'
 import type { Metrics } from '../metrics/metrics.js'
 import type { RouteTable } from '../routing/table.js'
+import type { Store } from '../state/store.js'
 import { comparisonMetrics } from './comparison-metrics.js'
 import { Coverage } from './coverage.js'
 import type { Report } from './report.js'
-import { ReportFile, type SavedReport } from './report-file.js'
+import { type SavedReport, reportFile } from './report-file.js'
 import { Tally } from './tally.js'
 
 const SAVE_EVERY_MS = 2000
@@ -22,7 +23,7 @@ export interface ReportParts {
 export class LiveReport implements Observer {
   readonly tally: Tally
   private readonly coverage = new Coverage()
-  private readonly file: ReportFile
+  private readonly file: Store<SavedReport>
   private readonly timer = setInterval(() => void this.save(), SAVE_EVERY_MS).unref()
   private since = ''
   private changed = false
@@ -34,7 +35,7 @@ export class LiveReport implements Observer {
       this.changed = true
       measure(route, comparison)
     })
-    this.file = new ReportFile(parts.folder, parts.log)
+    this.file = reportFile(parts.folder, parts.log)
     this.restore(this.file.load())
     this.follow(parts.table.current)
     parts.table.onSwap((table) => this.follow(table))
