@@ -3,15 +3,22 @@ import { listen } from '#service/listen.js'
 import type { Logger } from '#service/logger.js'
 import type { Stoppable } from '#service/shutdown.js'
 import { buildAdmin } from './admin/app.js'
+import { addBackendsApi } from './admin/backends-api.js'
 import { addReportApi } from './admin/report-api.js'
 import { addRoutesApi } from './admin/routes-api.js'
 import { addSyncApi } from './admin/sync-api.js'
 import { Recorder } from './capture/recorder.js'
 import { LiveTable } from './config/live-table.js'
 import type { Settings } from './config/settings.js'
+import { Cockpit } from './control/cockpit.js'
+import { addControlMetrics } from './control/control-metrics.js'
+import type { Guard } from './guard/guard.js'
+import type { CopyListener } from './guard/outcome.js'
 import { Metrics } from './metrics/metrics.js'
 import { Judge } from './report/judge.js'
 import { LiveReport } from './report/live-report.js'
+import { Copies } from './shadow/copies.js'
+import { CopyBack } from './shadow/copy-back.js'
 import { Shadow } from './shadow/shadow.js'
 import { Sync } from './sync/sync.js'
 import { addSyncMetrics } from './sync/sync-metrics.js'
@@ -33,21 +40,35 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
     ? new Recorder({ folder: settings.RECORD_DIR, settings, table, metrics, log })
     : undefined
   const now = (): number => performance.now()
-  const clock = risingClock()
   const { tally } = report
-  const parts = { settings, table, metrics, log, tally, judge: new Judge(tally, now), now, clock, random: Math.random }
-  const shadow = new Shadow(parts)
+  const judge = new Judge(tally, now, (trial, comparison) => guard.hearComparison(trial, comparison))
+  const onCopy: CopyListener = (route, backend, method, result) => guard.hearCopy(route, backend, method, result)
+  const parts = { settings, table, metrics, log, tally, judge, onCopy, now, clock: risingClock(), random: Math.random }
   const sync = new Sync(parts)
   addSyncMetrics(metrics, sync)
-  const observers = [shadow, report, new UnsyncedWarning(table, log), ...(recorder ? [recorder] : [])]
+  const cockpit = new Cockpit({ ...parts, now: Date.now, standingOf: (route) => sync.standingOf(route) })
+  addControlMetrics(metrics, table, cockpit)
+  const guard: Guard = cockpit.guard
+  const copies = new Copies(parts)
+  const observers = [
+    guard,
+    new Shadow({ ...parts, copies }),
+    new CopyBack({ ...parts, copies, wantsMore: (route) => guard.wantsMoreCopies(route) }),
+    report,
+    new UnsyncedWarning(table, log),
+    ...(recorder ? [recorder] : []),
+  ]
   const traffic = buildTraffic({ ...parts, sync, observers })
   let notReady: string | undefined = 'starting'
   const admin = buildAdmin({
     token: settings.ADMIN_TOKEN,
-    addApi(api) {
-      addRoutesApi(api, table)
-      addReportApi(api, report)
-      addSyncApi(api, sync, log)
+    guarded: {
+      '/api'(api) {
+        addRoutesApi(api, table, cockpit)
+        addReportApi(api, report)
+        addSyncApi(api, sync, log)
+      },
+      '/backends': (scope) => addBackendsApi(scope, settings, table),
     },
     registry: metrics.registry,
     whyNotReady: () => notReady,
@@ -58,6 +79,7 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
       const adminAddress = await listen(admin, settings.ADMIN_ADDR, 'ADMIN_ADDR')
       const address = await listen(traffic.app, settings.LISTEN_ADDR, 'LISTEN_ADDR')
       sync.start()
+      cockpit.rollout.start()
       notReady = undefined
       return { address, admin: adminAddress }
     },
@@ -66,9 +88,10 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
     // The admin port stays up to the end, so that probes and the last scrape are answered.
     async stop() {
       table.stopWatching()
+      cockpit.rollout.stop()
       await traffic.drain()
-      await Promise.all([shadow.drain(), sync.stop()])
-      await Promise.all([report.close(), recorder?.close()])
+      await Promise.all([copies.drain(), sync.stop()])
+      await Promise.all([cockpit.close(), report.close(), recorder?.close()])
     },
   }
 }

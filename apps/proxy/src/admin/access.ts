@@ -20,6 +20,8 @@ export function denial({ headers, socket }: FastifyRequest, token: string | unde
   // Host and Origin keep out a web page in the operator's browser, also one whose name resolves to loopback.
   const { host = '', origin = `http://${host}` } = headers
   const local = LOOPBACK_ADDRESS.test(socket.remoteAddress ?? '') && LOOPBACK_HOST.test(host)
-  if (local && origin === `http://${host}`) return undefined
+  // A link or an image on such a page sends no Origin.
+  const foreign = origin !== `http://${host}` || headers['sec-fetch-site']?.endsWith('-site')
+  if (local && !foreign) return undefined
   return { status: 403, detail: 'Without ADMIN_TOKEN the admin API answers on loopback only, and to no other origin.' }
 }

@@ -1,14 +1,91 @@
-import type { FastifyInstance } from 'fastify'
+import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify'
+import { z } from 'zod'
+import { InputError } from '#service/input-error.js'
 import type { LiveTable } from '../config/live-table.js'
-import { summarize } from '../routing/route.js'
+import type { Cause } from '../control/change.js'
+import type { Cockpit } from '../control/cockpit.js'
+import { Refusal } from '../control/refusal.js'
+import { type Status, changedRouteSchema, historySchema, statusSchema } from '../control/status.js'
+import { parseMode } from '../routing/mode.js'
+import { sendProblem } from './problem.js'
 
+interface Call {
+  Params: { name: string }
+  Body: { mode: string; reason?: string }
+  Querystring: { route?: string }
+}
+
+const UNSAVED = 'The modes are in force, but not on disk, so they will not survive a restart; check STATE_DIR.'
 const TEXT = { type: 'string' } as const
-const ROUTE = { type: 'object', properties: { name: TEXT, mode: TEXT, path: TEXT, to: TEXT } } as const
-const ROUTES = { type: 'object', properties: { routes: { type: 'array', items: ROUTE }, refusal: TEXT } } as const
+const params = { type: 'object', properties: { name: TEXT } } as const
+const querystring = { type: 'object', properties: { route: TEXT } } as const
+const body = {
+  type: 'object',
+  properties: { mode: { ...TEXT, maxLength: 100 }, reason: { ...TEXT, maxLength: 500 } },
+  required: ['mode'],
+} as const
 
-export function addRoutesApi(api: FastifyInstance, table: LiveTable): void {
-  api.get('/routes', { schema: { response: { 200: ROUTES } } }, () => ({
-    routes: table.current.routes.map(summarize),
-    refusal: table.refusal,
-  }))
+const answering = (schema: z.ZodType): object => ({ response: { 200: z.toJSONSchema(schema, { target: 'draft-7' }) } })
+const ALL = answering(statusSchema)
+const ONE = { params, ...answering(changedRouteSchema) }
+
+/** The routes' status, their modes and rollouts, and the audit trail. */
+export function addRoutesApi(parent: FastifyInstance, table: LiveTable, cockpit: Cockpit): void {
+  const { control, ledger } = cockpit
+  const warning = async (): Promise<string | undefined> => ((await ledger.saver.saved()) ? undefined : UNSAVED)
+
+  async function ofAll(): Promise<Status> {
+    const routes = table.current.routes.map((route) => cockpit.statusOf(route))
+    return { routes, refusal: table.refusal, warning: await warning() }
+  }
+
+  async function ofOne({ params }: FastifyRequest<Call>): Promise<z.output<typeof changedRouteSchema>> {
+    return { ...cockpit.statusOf(control.route(params.name)), warning: await warning() }
+  }
+
+  function override(names: string[], request: FastifyRequest<Call>): void {
+    const given = request.method === 'PUT' ? request.body : undefined
+    control.override(names, given && parseMode(given.mode), { ...operator(request), reason: given?.reason })
+  }
+
+  parent.register((api, _, done) => {
+    api.setErrorHandler((error: FastifyError, _, reply) => sendProblem(reply, statusOf(error), error.message))
+    api.get('/routes', { schema: ALL }, ofAll)
+    api.get<Call>('/routes/:name', { schema: ONE }, ofOne)
+    for (const [method, takes] of [
+      ['put', { body }],
+      ['delete', {}],
+    ] as const) {
+      api[method]<Call>('/routes/:name/mode', { schema: { ...ONE, ...takes } }, (request) => {
+        override([request.params.name], request)
+        return ofOne(request)
+      })
+      api[method]<Call>('/mode', { schema: { ...ALL, ...takes } }, (request) => {
+        override(
+          table.current.routes.map(({ name }) => name),
+          request,
+        )
+        return ofAll()
+      })
+    }
+    for (const action of ['pause', 'resume'] as const) {
+      api.post<Call>(`/routes/:name/rollout/${action}`, { schema: ONE }, (request) => {
+        control[action](request.params.name, operator(request))
+        return ofOne(request)
+      })
+    }
+    api.get<Call>('/history', { schema: { querystring, ...answering(historySchema) } }, ({ query }) => ({
+      history: ledger.history.filter(({ route }) => route === (query.route ?? route)),
+    }))
+    done()
+  })
+}
+
+function operator({ ip }: FastifyRequest): Cause {
+  return { by: 'operator', peer: ip }
+}
+
+function statusOf(error: FastifyError): number {
+  if (error instanceof Refusal) return error.kind === 'unknown_route' ? 404 : 409
+  return error instanceof InputError ? 400 : (error.statusCode ?? 500)
 }

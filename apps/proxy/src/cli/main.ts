@@ -3,9 +3,12 @@ import { createProgram, runProgram } from '#service/command.js'
 import { addCheckCommand } from './check.js'
 import { addDemoCommand } from './demo.js'
 import { addExplainCommand } from './explain.js'
+import { addModeCommand } from './mode.js'
 import { addProxyCommand } from './proxy.js'
 import { addReplayCommand } from './replay.js'
 import { addReportCommand } from './report.js'
+import { addRolloutCommand } from './rollout.js'
+import { addStatusCommand } from './status.js'
 import { addSyncCommand } from './sync.js'
 
 const program = createProgram('strangler', 'Moves traffic off a monolith, one reversible step at a time.')
@@ -13,6 +16,9 @@ addProxyCommand(program)
 addDemoCommand(program)
 addCheckCommand(program)
 addExplainCommand(program)
+addStatusCommand(program)
+addModeCommand(program)
+addRolloutCommand(program)
 addReportCommand(program)
 addReplayCommand(program)
 addSyncCommand(program)

@@ -1,15 +1,17 @@
 import { InputError } from '#service/input-error.js'
-import type { Mode } from '../routing/mode.js'
+import { type Mode, parseMode } from '../routing/mode.js'
 import { paramPosition } from '../routing/pattern.js'
 import { type Rewrite, compileRewrite } from '../routing/rewrite.js'
 import type { Route, Timeouts } from '../routing/route.js'
 import { RouteTable } from '../routing/table.js'
+import { guardSchema } from './guard-schema.js'
 import type { RouteEntry, RoutesDocument } from './routes-schema.js'
 
 /** What the environment adds to a routes file. */
 export interface RouteDefaults {
   readonly newOrigin: string
-  readonly mode: Mode
+  /** MIGRATION_MODE, if it is set. */
+  readonly mode: Mode | undefined
   readonly timeouts: Timeouts
 }
 
@@ -35,7 +37,7 @@ export function compileRoutes(document: RoutesDocument, defaults: RouteDefaults)
     names.add(entry.name)
     return compileRoute(entry, origins, defaults, complain)
   })
-  return problems.length > 0 ? problems : new RouteTable(Object.freeze(routes), document.redact)
+  return problems.length > 0 ? problems : new RouteTable(Object.freeze(routes), document.redact, origins)
 }
 
 function compileRoute(
@@ -53,6 +55,9 @@ function compileRoute(
       complain('user', `:${name} is not a parameter of the path ${match.path.text}`)
     }
   }
+  const rollout = entry.rollout || undefined
+  if (rollout && entry.guard === false)
+    complain('guard', 'is off, but a rollout moves only on its verdict; leave it out')
   let rewrite: Rewrite | undefined
   try {
     rewrite = entry.rewrite && compileRewrite(match.path, entry.rewrite)
@@ -69,11 +74,14 @@ function compileRoute(
     rewrite,
     user: entry.user,
     to: { name: entry.to, origin: origins.get(entry.to) ?? '' },
-    mode: entry.mode ?? defaults.mode,
+    mode: entry.mode ?? defaults.mode ?? rollout?.steps[0] ?? parseMode('legacy'),
+    modeSetBy: entry.mode ? 'routes file' : defaults.mode ? 'MIGRATION_MODE' : rollout ? 'routes file' : 'default',
     canary: { header: entry.canary.header, users: new Set(entry.canary.users) },
     shadow: entry.shadow,
     compare: entry.compare,
     sync: entry.sync,
+    guard: (entry.guard ?? (rollout && guardSchema.parse('true'))) || undefined,
+    rollout,
     authorize: entry.authorize,
     timeouts: { ...defaults.timeouts, ...entry.timeouts },
   })

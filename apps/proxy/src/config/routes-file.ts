@@ -14,11 +14,11 @@ const MOST_PROBLEMS_SHOWN = 20
 export function loadTable(settings: Settings): RouteTable {
   const defaults = {
     newOrigin: settings.NEW_TARGET_URL,
-    mode: settings.MIGRATION_MODE,
+    mode: settings.modeIsSet ? settings.MIGRATION_MODE : undefined,
     timeouts: defaultTimeouts(settings),
   }
   if (settings.ROUTES_FILE !== undefined) return readRoutes(settings.ROUTES_FILE, defaults)
-  return compileRoutes(builtInRoutes({ sync: settings.SYNC_WRITES }), defaults) as RouteTable
+  return compileRoutes(builtInRoutes({ sync: settings.SYNC_WRITES, guard: settings.GUARD }), defaults) as RouteTable
 }
 
 /** Throws an InputError with `file:line: key: what is wrong` for each problem. */

@@ -5,6 +5,7 @@ import { canonicalUser } from '../routing/bucket.js'
 import { parsePattern } from '../routing/pattern.js'
 import { parseUserSource } from '../routing/user-source.js'
 import { compareSchema, redactSchema } from './compare-schema.js'
+import { guardSchema, rolloutSchema } from './guard-schema.js'
 import { listOf, section } from './shapes.js'
 import { headerName, host, method, mode, origin } from './values.js'
 
@@ -12,7 +13,7 @@ import { headerName, host, method, mode, origin } from './values.js'
 const MOST_ROUTES = 10_000
 
 const name = textValue((text) =>
-  /^[\w.-]{1,64}$/.test(text) ? text : refuse(text, 'a name: use up to 64 letters, digits, ".", "_" and "-"'),
+  /^(?!\.\.?$)[\w.-]{1,64}$/.test(text) ? text : refuse(text, 'a name: use up to 64 letters, digits, ".", "_" and "-"'),
 )
 const pattern = textValue(parsePattern)
 const target = textValue((text) =>
@@ -45,6 +46,8 @@ const route = section({
   shadow: section({ sample: share.prefault('100%') }).prefault({}),
   compare: compareSchema,
   sync: flag.prefault('false'),
+  guard: guardSchema.optional(),
+  rollout: rolloutSchema.optional(),
   authorize: z
     .preprocess(
       (given) => (typeof given === 'string' ? { path: given } : given),
@@ -71,13 +74,15 @@ export type RoutesDocument = z.output<typeof routesSchema>
 export type RouteEntry = z.output<typeof route>
 
 /** What the environment can turn on for the built-in route. */
-export type BuiltInOptions = Pick<RouteEntry, 'sync'>
+export type BuiltInOptions = Record<'sync' | 'guard', boolean>
 
-export function builtInRoutes(options: BuiltInOptions): RoutesDocument {
+export function builtInRoutes({ sync, guard }: BuiltInOptions): RoutesDocument {
   const entry = route.parse({
     name: 'profile-update',
     match: { path: '/api/v1/profile/update' },
     rewrite: '/api/v2/profile/update',
+    sync: String(sync),
+    guard: String(guard),
   })
-  return { ...routesSchema.parse({ routes: [] }), routes: [{ ...entry, ...options }] }
+  return { ...routesSchema.parse({ routes: [] }), routes: [entry] }
 }

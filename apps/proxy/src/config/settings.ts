@@ -4,7 +4,7 @@ import { messageOf } from '#service/input-error.js'
 import { type Environment, delayFitsTimeout, readSettings, required, serviceVariables } from '#service/settings.js'
 import { address, byteSize, flag, pemFile, positiveDuration, wholeNumber } from '#service/values.js'
 import type { Timeouts } from '../routing/route.js'
-import { addressRanges, mode, origin } from './values.js'
+import { addressRanges, mode, origin, webhookUrl } from './values.js'
 
 const variables = z.object({
   ...serviceVariables,
@@ -33,16 +33,21 @@ const variables = z.object({
   SYNC_WAIT: positiveDuration.prefault('5s'),
   SYNC_CONCURRENCY: wholeNumber(1, 10_000).prefault('64'),
   JOURNAL_MAX_BYTES: byteSize.prefault('1GiB'),
+  GUARD: flag.prefault('false'),
+  WEBHOOK_URL: webhookUrl.optional(),
   SHADOW_TIMEOUT: positiveDuration.prefault('10s'),
   STATE_DIR: z.string().trim().default('.strangler'),
   RECORD_DIR: z.string().trim().optional(),
   RECORD_MAX_BYTES: byteSize.refine((bytes) => bytes >= 2 ** 16, 'must be at least 64KiB').prefault('1GiB'),
 })
 
-export type Settings = Readonly<z.output<typeof variables>>
+type Variables = z.output<typeof variables>
+
+/** `modeIsSet` tells MIGRATION_MODE=legacy, which holds a rollout back, from the default, which does not. */
+export type Settings = Readonly<Variables & { modeIsSet: boolean }>
 
 /** The listener's certificate and key come as a pair that fits. */
-function checkCertificate({ TLS_CERT_FILE: cert, TLS_KEY_FILE: key }: Settings, context: z.RefinementCtx): void {
+function checkCertificate({ TLS_CERT_FILE: cert, TLS_KEY_FILE: key }: Variables, context: z.RefinementCtx): void {
   const complain = (variable: string, message: string): void =>
     context.addIssue({ code: 'custom', path: [variable], message })
   if (cert && !key) complain('TLS_KEY_FILE', 'is not set; TLS_CERT_FILE needs its private key')
@@ -56,8 +61,24 @@ function checkCertificate({ TLS_CERT_FILE: cert, TLS_KEY_FILE: key }: Settings, 
   }
 }
 
+/** A routes file replaces the built-in route, and these would be ignored in silence. */
+function checkBuiltInOptions(given: Variables, context: z.RefinementCtx): void {
+  if (given.ROUTES_FILE === undefined) return
+  for (const [variable, key] of [
+    ['SYNC_WRITES', 'sync'],
+    ['GUARD', 'guard'],
+  ] as const) {
+    const message = `is for the built-in route, which ROUTES_FILE replaces; set "${key}: true" on a route in the file`
+    if (given[variable]) context.addIssue({ code: 'custom', path: [variable], message })
+  }
+}
+
 export function readProxySettings(environment: Environment): Settings {
-  return Object.freeze(readSettings(variables.check(delayFitsTimeout).superRefine(checkCertificate), environment))
+  const checked = variables.check(delayFitsTimeout).superRefine(checkCertificate).superRefine(checkBuiltInOptions)
+  return Object.freeze({
+    ...readSettings(checked, environment),
+    modeIsSet: Boolean(environment.MIGRATION_MODE?.trim()),
+  })
 }
 
 /** For requests that no route claims, and routes that name none of their own. */

@@ -31,6 +31,12 @@ export const origin = textValue((text) => {
   return url.origin
 })
 
+/** Never echoed: its path is often the secret. */
+export const webhookUrl = textValue((text) => {
+  if (/^https?:\/\//i.test(text) && URL.canParse(text)) return new URL(text)
+  throw new InputError('is not an http or https URL')
+})
+
 /** Addresses and CIDR ranges, apart by commas or spaces. */
 export const addressRanges = textValue((text) => {
   const ranges = new BlockList()

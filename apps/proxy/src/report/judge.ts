@@ -38,10 +38,11 @@ export class Judge {
   private repeatsLeft = REPEATS_A_SECOND
   private refilledAt = 0
 
-  /** `now` is in milliseconds. */
+  /** `now` is in milliseconds. `onSettled` hears what came of each trial. */
   constructor(
     private readonly tally: Tally,
     private readonly now: () => number,
+    private readonly onSettled?: (trial: Trial, comparison: Comparison) => void,
   ) {}
 
   /** Makes no promise where the answers are identical, which is most of the time. */
@@ -80,6 +81,7 @@ export class Judge {
 
   private count(trial: Trial, comparison: Comparison): void {
     this.tally.add(trial.route, comparison, () => reproduce(trial))
+    this.onSettled?.(trial, comparison)
   }
 }
 

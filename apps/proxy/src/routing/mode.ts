@@ -29,3 +29,14 @@ export function parseMode(text: string): Mode {
   const doubt = /^\d+$/.test(spelling) ? ` (a bare number is ambiguous: did you mean ${spelling}%?)` : ''
   return refuse(text, `a mode${doubt}; use ${SPELLINGS}`)
 }
+
+/** Whether new answers any client. */
+export function servesFromNew({ kind }: Mode): boolean {
+  return kind === 'canary' || kind === 'full'
+}
+
+/** Whether `mode` is further from legacy than `other`. */
+export function isBeyond(mode: Mode, other: Mode): boolean {
+  const rank = ({ kind, buckets }: Mode): number => (kind === 'legacy' ? -2 : kind === 'shadow' ? -1 : buckets)
+  return rank(mode) > rank(other)
+}

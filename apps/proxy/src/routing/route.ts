@@ -1,4 +1,5 @@
 import type { CompareRules } from '../compare/rules.js'
+import type { GuardRules } from '../guard/rules.js'
 import type { Mode } from './mode.js'
 import type { Pattern } from './pattern.js'
 import type { Rewrite } from './rewrite.js'
@@ -28,6 +29,13 @@ export interface Authorize {
   readonly headers: readonly string[]
 }
 
+export interface RolloutPlan {
+  /** Each is beyond the one before. */
+  readonly steps: readonly Mode[]
+  /** The least time in each step, in milliseconds. */
+  readonly hold: number
+}
+
 export interface Route {
   readonly name: string
   readonly path: Pattern
@@ -40,12 +48,16 @@ export interface Route {
   readonly user: readonly UserSource[]
   readonly to: BackendAddress
   readonly mode: Mode
+  /** The setting that names the route's mode, which an override may have replaced. */
+  readonly modeSetBy: 'routes file' | 'MIGRATION_MODE' | 'default'
   readonly canary: { readonly header: string | false; readonly users: ReadonlySet<string> }
   /** Shadow copies the users whose bucket is below `sample`. */
   readonly shadow: { readonly sample: number }
   readonly compare: CompareRules
   /** Each write that one backend takes is journaled, and delivered to the other. */
   readonly sync: boolean
+  readonly guard: GuardRules | undefined
+  readonly rollout: RolloutPlan | undefined
   readonly authorize: Authorize | undefined
   readonly timeouts: Timeouts
 }

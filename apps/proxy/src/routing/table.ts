@@ -1,6 +1,7 @@
 import type { Secrets } from '../compare/secrets.js'
 import { headerValue, headerValues } from '../message/headers.js'
 import type { RequestHead } from '../message/message.js'
+import type { Mode } from './mode.js'
 import { hidesDots } from './pattern.js'
 import { resolved } from './rewrite.js'
 import type { Route } from './route.js'
@@ -22,11 +23,15 @@ class Branch {
 /** Read-only. A reload builds another table, and a request keeps the route that it began with. */
 export class RouteTable {
   private readonly root = new Branch()
+  private readonly byName: ReadonlyMap<string, Route>
 
   constructor(
     readonly routes: readonly Route[],
     readonly secrets: Secrets,
+    /** The origin of each backend but legacy, by name. */
+    readonly backends: ReadonlyMap<string, string>,
   ) {
+    this.byName = new Map(routes.map((route) => [route.name, route]))
     routes.forEach(({ path }, position) => {
       let branch = this.root
       for (const segment of path.segments) {
@@ -40,6 +45,19 @@ export class RouteTable {
       list.push(position)
     })
     Object.freeze(this)
+  }
+
+  named(name: string): Route | undefined {
+    return this.byName.get(name)
+  }
+
+  /** This table with other modes for some routes. */
+  withModes(modeOf: (route: Route) => Mode | undefined): RouteTable {
+    const routes = this.routes.map((route) => {
+      const mode = modeOf(route)
+      return mode ? Object.freeze({ ...route, mode }) : route
+    })
+    return new RouteTable(Object.freeze(routes), this.secrets, this.backends)
   }
 
   /** The first route that claims the request. */

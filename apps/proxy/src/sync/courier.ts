@@ -13,7 +13,7 @@ const MOST_SCANNED = 256
 
 export interface CourierParts {
   readonly journal: Journal
-  readonly deliver: (entry: Entry) => Promise<Attempt>
+  readonly deliver: (entry: Entry, isRetry: boolean) => Promise<Attempt>
   readonly concurrency: number
   readonly now: () => number
   readonly random: () => number
@@ -104,7 +104,7 @@ export class Courier {
   private async carry(entry: Entry): Promise<Attempt> {
     const { journal, deliver } = this.parts
     this.sending++
-    const attempt = await deliver(entry)
+    const attempt = await deliver(entry, this.resting.has(entry.write.lane))
     this.sending--
     if (attempt.result === 'failed') this.breaker.failed()
     else this.breaker.succeeded()

@@ -7,6 +7,7 @@ import type { CallTimeouts } from '../forward/call.js'
 import { type Collected, type WholeAnswer, collect } from '../forward/collect.js'
 import { neverArrived } from '../forward/failure.js'
 import { headersForNew } from '../forward/toward-new.js'
+import type { CopyListener } from '../guard/outcome.js'
 import { type RawHeaders, filterHeaders, headerValue } from '../message/headers.js'
 import { type AnswerHead, type RequestHead, isSuccess } from '../message/message.js'
 import type { Metrics } from '../metrics/metrics.js'
@@ -34,6 +35,7 @@ export interface DeliveryParts {
   readonly tally: Tally
   readonly metrics: Metrics
   readonly log: Logger
+  readonly onCopy: CopyListener
 }
 
 /** Sends one journaled write to its backend, says what came of it, and has the two answers compared. */
@@ -52,8 +54,8 @@ export class Delivery {
     parts.table.onSwap(() => this.follow())
   }
 
-  async attempt({ id, write }: Entry): Promise<Attempt> {
-    const attempt = await this.send(write)
+  async attempt({ id, write }: Entry, isRetry: boolean): Promise<Attempt> {
+    const attempt = await this.send(write, isRetry)
     if (attempt.result === 'refused') {
       const requestId = headerValue(write.request.headers, 'x-request-id')
       this.parts.log.warn(
@@ -73,7 +75,7 @@ export class Delivery {
     this.origins.set('legacy', settings.LEGACY_TARGET_URL).set('new', settings.NEW_TARGET_URL)
   }
 
-  private async send(write: Write): Promise<Attempt> {
+  private async send(write: Write, isRetry: boolean): Promise<Attempt> {
     const { settings } = this.parts
     const origin = this.origins.get(write.to)
     if (!origin) return { result: 'refused', reason: `no route names the backend ${write.to} any more` }
@@ -101,6 +103,8 @@ export class Delivery {
     const copy = copyOf(write, granted)
     const body = write.body.length > 0 ? write.body : undefined
     const result = await collect(this.backends.at(origin), { ...copy, body }, timeouts, settings.MAX_KEPT_BODY)
+    // One write that fails again and again is no evidence of many failures.
+    if (!isRetry) this.parts.onCopy(write.route, write.to, copy.method, result)
     // A status settles it, even if the rest of the answer is lost.
     const head = result.answer ?? result.head
     this.attempts.add(write.route, write.to, head?.status ?? result.failure!.kind)

@@ -1,0 +1,55 @@
+import { type Change, describeChange } from '../control/change.js'
+import type { RouteStatus, Status } from '../control/status.js'
+import { columns } from './columns.js'
+import { printable } from './report-text.js'
+
+/** A table of the routes, then the reasons behind it. */
+export function statusText({ routes, refusal, warning }: Status): string {
+  const rows = routes.map((route) => [
+    route.name,
+    route.mode,
+    route.source,
+    route.guard ? route.guard.verdict + (route.guard.frozen ? ', frozen' : '') : '-',
+    route.rollout?.state ?? '-',
+    syncText(route),
+  ])
+  const parts = [
+    columns([['ROUTE', 'MODE', 'SET BY', 'GUARD', 'ROLLOUT', 'SYNC'], ...rows]),
+    ...routes.map(reasonsText),
+    refusal && `The routes file on disk is refused:\n${refusal.split('\n').map(printable).join('\n')}`,
+    warning,
+  ]
+  return parts.filter(Boolean).join('\n\n')
+}
+
+export function historyText(history: readonly Change[]): string {
+  const lines = history.map((change) => {
+    const { time, peer, reason } = change
+    return printable(`${time}  ${describeChange(change)}${reason ? ` (${reason})` : ''}${peer ? ` [${peer}]` : ''}`)
+  })
+  return lines.join('\n') || 'Nothing has changed yet.'
+}
+
+export function rolloutText({ name, mode, rollout }: RouteStatus): string {
+  if (!rollout) return ''
+  const steps = rollout.steps.map((step) => (step === mode ? `[${step}]` : step)).join(' > ')
+  return printable(`${name} is in mode ${mode} of ${steps}; ${rollout.state}: ${rollout.reason}`)
+}
+
+function syncText({ sync }: RouteStatus): string {
+  if (!sync) return '-'
+  return [`${sync.backlog} pending`, sync.parked > 0 && `${sync.parked} parked`, sync.behind && 'behind']
+    .filter(Boolean)
+    .join(', ')
+}
+
+function reasonsText({ name, source, since, reason, configuredMode, guard, rollout }: RouteStatus): string {
+  const rows = []
+  if (source === 'operator' || source === 'guard' || source === 'rollout') {
+    const why = source === 'operator' && reason ? ` (${printable(reason)})` : ''
+    rows.push(['  override', `since ${since}, in place of ${configuredMode}${why}`])
+  }
+  if (guard) rows.push(['  guard', printable(guard.reason)])
+  if (rollout) rows.push(['  rollout', printable(rollout.reason) + (rollout.next ? `; next is ${rollout.next}` : '')])
+  return rows.length > 0 ? `${name}\n${columns(rows)}` : ''
+}

@@ -1,0 +1,40 @@
+import type { Command } from 'commander'
+import { type Status, changedRouteSchema, historySchema, statusSchema } from '../control/status.js'
+import { adminOption, callAdmin } from './admin-client.js'
+import { historyText, statusText } from './status-text.js'
+
+interface Options {
+  readonly admin?: string
+  readonly history?: true
+  readonly json?: true
+}
+
+export function addStatusCommand(program: Command): void {
+  program
+    .command('status')
+    .description("show each route's mode, where it came from, and the guard's verdict; exits 1 if one needs attention")
+    .argument('[route]', 'this route alone')
+    .option('--history', 'show the audit trail instead')
+    .addOption(adminOption())
+    .option('--json', 'print JSON')
+    .action(async (route: string | undefined, { admin, history, json }: Options) => {
+      const name = route === undefined ? undefined : encodeURIComponent(route)
+      if (history) {
+        const path = name === undefined ? '/history' : `/history?route=${name}`
+        const trail = await callAdmin({ admin, method: 'GET', path }, historySchema)
+        return console.log(json ? JSON.stringify(trail) : historyText(trail.history))
+      }
+      const status = await (name === undefined
+        ? callAdmin({ admin, method: 'GET', path: '/routes' }, statusSchema)
+        : callAdmin({ admin, method: 'GET', path: `/routes/${name}` }, statusOfOne))
+      console.log(json ? JSON.stringify(status) : statusText(status))
+      const troubled = status.routes.some(({ guard, sync }) => guard?.verdict === 'bad' || sync?.behind || sync?.parked)
+      if (troubled || status.refusal || status.warning) process.exitCode = 1
+    })
+}
+
+/** Reads the answer about one route as one about all. */
+export const statusOfOne = changedRouteSchema.transform(({ warning, ...route }): Status => ({
+  routes: [route],
+  warning,
+}))

@@ -1,0 +1,31 @@
+import { Gauge } from 'prom-client'
+import type { LiveTable } from '../config/live-table.js'
+import type { Metrics } from '../metrics/metrics.js'
+import type { Route } from '../routing/route.js'
+import type { Cockpit } from './cockpit.js'
+
+export function addControlMetrics(metrics: Metrics, table: LiveTable, { guard, rollout, ledger }: Cockpit): void {
+  function byRoute(name: string, label: string, help: string, read: (route: Route) => string | undefined): void {
+    new Gauge({
+      name: `strangler_${name}_${label}`,
+      help: `${help}, as a label on the value 1`,
+      labelNames: ['route', label],
+      registers: [metrics.registry],
+      collect() {
+        this.reset()
+        for (const route of table.current.routes) {
+          const value = read(route)
+          if (value) this.set({ route: route.name, [label]: value.replaceAll(' ', '_') }, 1)
+        }
+      },
+    })
+  }
+  byRoute(
+    'guard',
+    'verdict',
+    'The verdict on each route',
+    (route) => route.guard && guard.verdictOf(route.name).verdict,
+  )
+  byRoute('rollout', 'state', 'The state of each rollout', (route) => rollout.progressOf(route)?.state)
+  metrics.gauge('control_unsaved', '1 while a change of mode is not on disk', () => (ledger.saver.isSaved ? 0 : 1))
+}

@@ -1,0 +1,104 @@
+import { BUCKETS } from '../routing/bucket.js'
+import type { Mode } from '../routing/mode.js'
+import { Count } from './count.js'
+import { Excess } from './excess.js'
+import { Lane } from './lane.js'
+import type { Outcome } from './outcome.js'
+import type { GuardRules } from './rules.js'
+import type { Verdict } from './verdict.js'
+
+const LEAST_PATIENCE = 16
+/** How unlikely legacy's silence must be, at the mode's share, before new is judged without it. */
+const SILENCE_BY_CHANCE = 1e-4
+
+/** What one route's backends have done in its present mode, and the verdict on that. Its size is fixed. */
+export class Evidence {
+  private readonly reads = new Lane('reads')
+  private readonly writes = new Lane('writes')
+  private readonly mismatches = new Excess()
+  private counts = freshCounts()
+  private patience = LEAST_PATIENCE
+
+  constructor(
+    public rules: GuardRules,
+    public mode: Mode,
+  ) {
+    this.restart(mode)
+  }
+
+  /** Forgets what new did, and keeps what is usual for legacy. */
+  restart(mode: Mode): void {
+    this.mode = mode
+    this.counts = freshCounts()
+    for (const test of [this.reads, this.writes, this.mismatches]) test.restart()
+    const expectedSilence = mode.kind === 'canary' ? Math.log(SILENCE_BY_CHANCE) / Math.log(mode.buckets / BUCKETS) : 0
+    this.patience = Math.max(expectedSilence, LEAST_PATIENCE)
+  }
+
+  addLegacy(isWrite: boolean, outcome: Outcome): void {
+    this.laneOf(isWrite).addLegacy(outcome)
+    this.counts.legacy.add(outcome === 'failed')
+  }
+
+  /** `paired` says that legacy gets the same request. */
+  addNew(isWrite: boolean, outcome: Outcome, paired: boolean): void {
+    const lane = this.laneOf(isWrite)
+    lane.addNew(outcome, paired, this.rules)
+    this.counts.new.add(outcome === 'failed')
+    this.counts.expectedFailures += lane.usualErrorRate
+  }
+
+  addComparison(mismatched: boolean): void {
+    this.mismatches.addNew(mismatched, this.rules.mismatches)
+    this.counts.compared.add(mismatched)
+  }
+
+  /** Whether more copies than the sample would bring a verdict sooner. */
+  get wantsMore(): boolean {
+    const { counts, rules, reads, mismatches } = this
+    return counts.new.total < rules.minRequests || reads.doubt !== undefined || mismatches.inDoubt
+  }
+
+  /** Why the verdict is bad, if it is. */
+  fault(): string | undefined {
+    const { patience, rules } = this
+    const wrong = this.mismatches.alarm()
+    if (wrong) return `${wrong.new.text} answers differed from legacy's; "strangler report" shows how`
+    return this.writes.fault(patience, rules) ?? this.reads.fault(patience, rules)
+  }
+
+  /** Why the verdict is not good, if it is not. */
+  private doubt(): string | undefined {
+    const { rules, counts } = this
+    const answered = counts.new.total - counts.new.strikes
+    if (answered < rules.minRequests) return `new has answered ${answered} of the ${rules.minRequests} requests needed`
+    const recent = this.writes.doubt ?? this.reads.doubt
+    if (recent) return recent
+    if (this.mismatches.inDoubt) return 'several answers have differed of late'
+    if (counts.compared.rate > rules.mismatches) return `${counts.compared.text} answers differed, which may be chance`
+    const baseline = Math.max(counts.legacy.rate, counts.expectedFailures / counts.new.total)
+    return counts.new.rate > baseline + rules.errors ? `${this.failures()}, which may be chance` : undefined
+  }
+
+  verdict(): Verdict {
+    const fault = this.fault()
+    if (fault) return { verdict: 'bad', reason: fault }
+    const doubt = this.doubt()
+    if (doubt) return { verdict: 'not enough evidence', reason: doubt }
+    const { compared } = this.counts
+    const answers = compared.total > 0 ? `${compared.text} answers differed` : 'no answers were compared'
+    return { verdict: 'good', reason: `${this.failures()}; ${answers}` }
+  }
+
+  private failures(): string {
+    return `new failed ${this.counts.new.text} requests, and legacy ${this.counts.legacy.text}`
+  }
+
+  private laneOf(isWrite: boolean): Lane {
+    return isWrite ? this.writes : this.reads
+  }
+}
+
+function freshCounts(): Record<'new' | 'legacy' | 'compared', Count> & { expectedFailures: number } {
+  return { new: new Count(), legacy: new Count(), compared: new Count(), expectedFailures: 0 }
+}

@@ -1,0 +1,129 @@
+import type { Comparison } from '../compare/difference.js'
+import type { LiveTable } from '../config/live-table.js'
+import type { Control } from '../control/control.js'
+import type { Ledger } from '../control/ledger.js'
+import type { Collected } from '../forward/collect.js'
+import type { Exchange, Observer } from '../forward/exchange.js'
+import { isWrite } from '../message/message.js'
+import type { Trial } from '../report/judge.js'
+import { servesFromNew } from '../routing/mode.js'
+import type { Route } from '../routing/route.js'
+import type { RouteTable } from '../routing/table.js'
+import { Evidence } from './evidence.js'
+import { isError, outcomeOfCopy, outcomeOfExchange } from './outcome.js'
+import type { Verdict } from './verdict.js'
+
+export interface GuardParts {
+  readonly table: LiveTable
+  readonly control: Control
+  readonly ledger: Ledger
+  /** Milliseconds since 1970. */
+  readonly now: () => number
+}
+
+interface Watch {
+  route: Route
+  readonly evidence: Evidence
+  /** In shadow there is nothing to undo: a fault is remembered until the evidence since then is good. */
+  lastFault?: string | undefined
+}
+
+/** Gathers the evidence on each route with a `guard`, and stops a route whose verdict turns bad. */
+export class Guard implements Observer {
+  private readonly watches = new Map<string, Watch>()
+
+  constructor(private readonly parts: GuardParts) {
+    this.follow(parts.table.current)
+    parts.table.onSwap((table) => this.follow(table))
+  }
+
+  wantsBodies(): boolean {
+    return false
+  }
+
+  observe(exchange: Exchange): void {
+    const route = exchange.match?.route
+    const watch = route?.guard && this.watches.get(route.name)
+    if (!watch) return
+    const { evidence } = watch
+    const { backend, fellBack } = exchange
+    const writes = isWrite(exchange.request.method)
+    const outcome = outcomeOfExchange(exchange, this.parts.now)
+    if (backend === 'legacy' && outcome !== undefined) evidence.addLegacy(writes, outcome)
+    if (backend === 'legacy' && !fellBack) return
+    if (writes && !route.sync) this.parts.control.noteUnsyncedWrite(route.name)
+    const ofNew = fellBack ? 'failed' : outcome
+    // A request that began in an earlier mode has been judged with it.
+    if (ofNew === undefined || route.mode.name !== evidence.mode.name) return
+    evidence.addNew(writes, ofNew, fellBack || (!writes && evidence.rules.sample > 0))
+    this.review(watch)
+  }
+
+  /** Once new serves, it is judged by what its users get, and not by its copies. */
+  hearCopy(route: string, backend: string, method: string, result: Collected): void {
+    const watch = this.watches.get(route)
+    if (backend === 'legacy') return watch?.evidence.addLegacy(isWrite(method), outcomeOfCopy(result))
+    if (watch?.route.mode.kind !== 'shadow') return
+    watch.evidence.addNew(isWrite(method), outcomeOfCopy(result), true)
+    this.review(watch)
+  }
+
+  hearComparison(trial: Trial, { result }: Comparison): void {
+    const watch = this.watches.get(trial.route)
+    const { answer } = trial.new.result
+    // Errors have their own test, which knows that legacy makes some too.
+    if (!watch || result === 'skipped' || !answer || isError(answer) || isError(trial.legacy.answer)) return
+    watch.evidence.addComparison(result === 'mismatched')
+    this.review(watch)
+  }
+
+  wantsMoreCopies(route: string): boolean {
+    return this.watches.get(route)?.evidence.wantsMore ?? false
+  }
+
+  /** Of a route with a `guard`. */
+  verdictOf(route: string): Verdict {
+    const { evidence, lastFault } = this.watches.get(route)!
+    const alarm = this.parts.ledger.of(route)?.alarm
+    if (alarm) return { verdict: 'bad', reason: alarm.reason }
+    if (evidence.mode.kind === 'legacy') return { verdict: 'not enough evidence', reason: 'new gets no requests' }
+    return lastFault ? { verdict: 'bad', reason: lastFault } : evidence.verdict()
+  }
+
+  /** Gives new a clean record. */
+  restart(route: string): void {
+    const watch = this.watches.get(route)
+    if (!watch) return
+    watch.evidence.restart(watch.route.mode)
+    watch.lastFault = undefined
+  }
+
+  private review(watch: Watch): void {
+    const { route, evidence } = watch
+    const fault = evidence.fault()
+    if (!fault) {
+      if (watch.lastFault && evidence.verdict().verdict === 'good') watch.lastFault = undefined
+      return
+    }
+    evidence.restart(route.mode)
+    const { alarm, tookWrites } = this.parts.ledger.of(route.name) ?? {}
+    if (!servesFromNew(route.mode)) watch.lastFault = fault
+    else if (!alarm || route.sync) {
+      const takesWrites = tookWrites === true || route.methods?.some(isWrite) === true
+      this.parts.control.stop(route.name, fault, takesWrites && !route.sync)
+    }
+  }
+
+  private follow(table: RouteTable): void {
+    for (const name of this.watches.keys()) if (!table.named(name)?.guard) this.watches.delete(name)
+    for (const route of table.routes) {
+      if (!route.guard) continue
+      const watch = this.watches.get(route.name) ?? { route, evidence: new Evidence(route.guard, route.mode) }
+      const moved = watch.route.mode.name !== route.mode.name || watch.route.to.origin !== route.to.origin
+      watch.route = route
+      watch.evidence.rules = route.guard
+      this.watches.set(route.name, watch)
+      if (moved) this.restart(route.name)
+    }
+  }
+}

@@ -1,0 +1,43 @@
+import type { Collected } from '../forward/collect.js'
+import type { Exchange } from '../forward/exchange.js'
+import type { FailureKind } from '../forward/failure.js'
+import { type AnswerHead, isEventStream } from '../message/message.js'
+
+/** The time of a whole answer in milliseconds, or what came in its place. An `untimed` answer is a stream, or huge. */
+export type Outcome = number | 'untimed' | 'failed'
+
+/** Hears how a backend took a copy: a shadow's, a read's that went back, or a write's first delivery. */
+export type CopyListener = (route: string, backend: string, method: string, result: Collected) => void
+
+/** The failures that are a backend's own. With `sync_pending` it has not taken its user's earlier writes. */
+const FAULTS = new Set<FailureKind>([
+  'unreachable',
+  'broken',
+  'connect_timeout',
+  'first_byte_timeout',
+  'idle_timeout',
+  'total_timeout',
+  'sync_pending',
+])
+/** A client that leaves after this long has tired of waiting. A backend that hangs may show in no other way. */
+const TIRED_MS = 1000
+
+export function isError({ status }: Pick<AnswerHead, 'status'>): boolean {
+  return status >= 500
+}
+
+/** Undefined where the exchange says nothing about its backend. `now` is in milliseconds since 1970. */
+export function outcomeOfExchange(
+  { answer, failure, body, arrivedAt }: Exchange,
+  now: () => number,
+): Outcome | undefined {
+  if ((answer && isError(answer)) || (failure && FAULTS.has(failure.kind))) return 'failed'
+  if (answer) return failure || answer.status === 101 || isEventStream(answer) ? 'untimed' : answer.milliseconds
+  const waited = now() - arrivedAt / 1000
+  return failure?.kind === 'client_gone' && body && waited >= TIRED_MS ? waited : undefined
+}
+
+export function outcomeOfCopy(result: Collected): Outcome {
+  if (result.answer) return isError(result.answer) ? 'failed' : result.answer.milliseconds
+  return FAULTS.has(result.failure.kind) || (result.head && isError(result.head)) ? 'failed' : 'untimed'
+}

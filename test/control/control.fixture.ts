@@ -1,0 +1,64 @@
+import { expect } from 'vitest'
+import { run, scratchDir } from '#test/processes.js'
+import { startBackend, startProxy } from '#test/proxy.js'
+
+export const answerOk = (response) => response.end('ok')
+export const answerError = (response) => response.writeHead(500).end('broken')
+
+/** Loopback times are noise on a busy machine, so only the test of latency looks at them. */
+export const GUARD = { minRequests: 20, latency: { slack: '10s' } }
+
+/** A proxy before two backends that answer alike, and a webhook. `restart` kills it and keeps its state. */
+export async function startSite(routes, env = {}) {
+  const [legacy, fresh, hook] = await Promise.all(['legacy', 'new', 'hook'].map((name) => startBackend(name, answerOk)))
+  const site = { legacy, fresh, hook, stateDir: env.STATE_DIR ?? scratchDir() }
+  const fixed = { LEGACY_TARGET_URL: legacy.url, NEW_TARGET_URL: fresh.url, STATE_DIR: site.stateDir }
+  const start = async (changed) => {
+    site.proxy = await startProxy({ ...fixed, WEBHOOK_URL: `${hook.url}/SECRET`, ...env, ...changed }, routes)
+  }
+  await start({})
+
+  site.api = async (method, path, body = undefined) => {
+    const headers = body && { 'content-type': 'application/json' }
+    const answer = await fetch(`${site.proxy.admin}/api${path}`, { method, headers, body: JSON.stringify(body) })
+    return { status: answer.status, ...(await answer.json()) }
+  }
+  site.route = async () => (await site.api('GET', '/routes')).routes[0]
+  site.cli = (...args) => run('strangler', args, { ADMIN_ADDR: site.proxy.listening.admin })
+  site.alerts = () => hook.seen.map(({ body }) => JSON.parse(body))
+  site.restart = async (changed = {}) => {
+    // This answer waits for the disk.
+    await site.route()
+    await site.proxy.stop('SIGKILL')
+    await start(changed)
+  }
+
+  let users = 0
+  /** One request of a new user. It returns the status. */
+  site.send = async (method = 'GET', path = '/things') => {
+    const answer = await fetch(site.proxy.url + path, { method, headers: { 'x-user-id': `user-${users++}` } })
+    await answer.arrayBuffer()
+    return answer.status
+  }
+  /** Sends requests until the first route's status is as expected. */
+  site.sendUntil = (expected, method = 'GET') =>
+    expect
+      .poll(
+        async () => {
+          await Promise.all(Array.from({ length: 8 }, () => site.send(method)))
+          return site.route()
+        },
+        { interval: 1, timeout: 30_000 },
+      )
+      .toMatchObject(expected)
+  /** Which backend serves a request now. */
+  site.servedBy = async (path = '/things') => {
+    const count = () => fresh.seen.filter(({ headers }) => !headers['x-strangler-copy']).length
+    const before = count()
+    await site.send('GET', path)
+    return count() > before ? 'new' : 'legacy'
+  }
+  return site
+}
+
+export const things = (keys) => [{ name: 'things', match: { path: '/things' }, ...keys }]
