@@ -34,9 +34,9 @@ export interface Load {
   readonly errors: number
 }
 
-export async function wrk(port: number, seconds: number, connections = 64): Promise<Load> {
+export async function wrk(port: number, seconds: number, connections = 64, path = UPDATE_PATH): Promise<Load> {
   const options = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '10s', '-s', SCRIPT]
-  const url = `http://127.0.0.1:${port}${UPDATE_PATH}`
+  const url = `http://127.0.0.1:${port}${path}`
   const { stdout } = await promisify(execFile)('taskset', ['-c', String(RIG_CORE), 'wrk', ...options, url])
   return JSON.parse(stdout.split('RESULT ')[1]!) as Load
 }

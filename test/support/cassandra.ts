@@ -4,10 +4,10 @@ import { afterAll, beforeAll, beforeEach } from 'vitest'
 import { readWriterSettings } from '../../apps/profile-writer/src/settings.js'
 import { connect } from '../../apps/profile-writer/src/store/scylla/client.js'
 import { startCluster, whyNoNodes } from './cassandra-node.js'
-import { run } from './processes.js'
+import { run, scratchDir } from './processes.js'
 
 /** Long enough for Maven to fetch the jars. */
-export const START_TIMEOUT = 600_000
+const START_TIMEOUT = 600_000
 
 const given = Object.fromEntries(Object.entries(process.env).filter(([name]) => name.startsWith('SCYLLA_')))
 const keyspaces = []
@@ -60,3 +60,28 @@ export async function queryCql(env, query) {
     await client.shutdown()
   }
 }
+
+/** For a suite that starts nodes of its own: calls `start` before its tests, or skips each and says why. */
+export function needsOwnNodes(start) {
+  const whyNot = whyNoNodes()
+  beforeAll(async () => void (whyNot ?? (await start())), START_TIMEOUT)
+  beforeEach(({ skip }) => skip(whyNot !== undefined, whyNot))
+}
+
+const emptyFolder = async () => ({ DATA_DIR: scratchDir() })
+
+/**
+ * Both stores of profile-writer, for `describe.each`. `create` gives the variables of an empty store. `prepare` goes
+ * at the top of the suite, and calls `setUp` with such variables before its tests.
+ */
+export const STORES = [
+  { name: 'the embedded store', create: emptyFolder, prepare: (setUp) => beforeAll(() => emptyFolder().then(setUp)) },
+  {
+    name: 'Cassandra',
+    create: freshKeyspace,
+    prepare(setUp) {
+      needsCassandra()
+      beforeAll(async () => void (whyNoCassandra ?? (await freshKeyspace().then(setUp))))
+    },
+  },
+]

@@ -1,15 +1,9 @@
 import { randomUUID } from 'node:crypto'
-import { freshKeyspace, needsCassandra } from '#test/cassandra.js'
-import { scratchDir, serve } from '#test/processes.js'
+import { vi } from 'vitest'
+import { serve } from '#test/processes.js'
 
 export const API_TOKEN = 'a-token-for-operators'
 export const newUser = () => randomUUID()
-
-/** For `describe.each`. `prepare` goes at the top of the suite; `create` gives the variables of an empty store. */
-export const STORES = [
-  { name: 'the embedded store', prepare: () => {}, create: async () => ({ DATA_DIR: scratchDir() }) },
-  { name: 'Cassandra', prepare: needsCassandra, create: freshKeyspace },
-]
 
 /** `profile-writer serve`, with a small client. A body that is not text or bytes is sent as JSON. */
 export async function startWriter(env) {
@@ -44,4 +38,38 @@ export async function startWriter(env) {
       return items
     },
   }
+}
+
+export const stampedAt = (milliseconds) => ({ 'x-strangler-time': String(milliseconds * 1000) })
+
+/** Writes new users from several clients until `stop`, which gives the users that got a 200 and the other statuses. */
+export function writeLoad(writer, clients = 8) {
+  const load = { acknowledged: [], failures: [] }
+  const deadline = Date.now() + 120_000
+  let stopped = false
+  async function client() {
+    for (let sent = 0; !stopped && sent < 50_000 && Date.now() < deadline; sent++) {
+      const user = newUser()
+      const { status } = await writer.update(user, { user }).catch(() => ({ status: 0 }))
+      if (status === 200) load.acknowledged.push(user)
+      else load.failures.push(status)
+      if (status === 0) return
+    }
+  }
+  const running = Promise.all(Array.from({ length: clients }, client))
+  return {
+    /** Resolves once this many more writes have been acknowledged. */
+    async more(count) {
+      const target = load.acknowledged.length + count
+      await vi.waitUntil(() => load.acknowledged.length >= target, { timeout: 40_000, interval: 10 })
+    },
+    stop: () => ((stopped = true), running.then(() => load)),
+  }
+}
+
+/** Those of the users of a `writeLoad` whose write is not there. */
+export async function lostAmong(users, writer) {
+  const profiles = await writer.listAll('/api/v2/profiles?page[size]=1000')
+  const stored = new Set(profiles.map(({ attributes }) => attributes.user))
+  return users.filter((user) => !stored.has(user))
 }

@@ -1,7 +1,13 @@
 #!/usr/bin/env node
 import { createProgram, runProgram } from '#service/command.js'
+import { addExport } from './export.js'
+import { addImport } from './import.js'
 import { addMigrate } from './migrate.js'
+import { addNodes } from './nodes.js'
+import { addReindex } from './reindex.js'
 import { addServe } from './serve.js'
+import { addTrace } from './trace.js'
+import { addVerify } from './verify.js'
 
 const VARIABLES = `
 Variables (docs/profile-writer.md has them all):
@@ -15,5 +21,5 @@ Variables (docs/profile-writer.md has them all):
 
 const program = createProgram('profile-writer', 'Stores user profiles, with their history, in ScyllaDB or on disk.')
 program.addHelpText('afterAll', VARIABLES)
-for (const add of [addServe, addMigrate]) add(program)
+for (const add of [addServe, addMigrate, addImport, addExport, addVerify, addReindex, addNodes, addTrace]) add(program)
 await runProgram(program)

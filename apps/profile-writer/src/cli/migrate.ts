@@ -1,10 +1,9 @@
-import { type Command, Option } from 'commander'
+import type { Command } from 'commander'
 import { InputError } from '#service/input-error.js'
-import { duration } from '#service/values.js'
 import { type PendingStep, builtInSteps, stepsIn } from '../schema/steps.js'
 import { type Settings, readWriterSettings } from '../settings.js'
 import { openProfiles } from '../store/open.js'
-import { valueOf } from './options.js'
+import { waitOption } from './options.js'
 
 interface Flags {
   readonly dir?: string
@@ -45,11 +44,7 @@ export function addMigrate(program: Command): void {
     .description('Create the keyspace, and apply the schema steps that it lacks')
     .option('--dir <folder>', 'also apply the .cql files of this folder, in the order of their names')
     .option('--dry-run', 'print what would be applied, and change nothing')
-    .addOption(
-      new Option('--wait <time>', 'how long to wait for the database, or for another migrate')
-        .argParser(valueOf(duration))
-        .default(120_000, '2m'),
-    )
+    .addOption(waitOption('the database, or for another migrate'))
     .option('--json', 'print JSON')
     .action(run)
 }

@@ -1,5 +1,9 @@
-import { InvalidArgumentError } from 'commander'
+import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { z } from 'zod'
+import { duration, wholeNumber } from '#service/values.js'
+import { READING_OPTIONS, dashed } from '../transfer/reading-options.js'
+
+const SWITCHES = ['keepEmpty', 'keepCase']
 
 /** Reads a flag's value as a variable of the same kind is read. */
 export function valueOf<T>(schema: z.ZodType<T, string>): (text: string) => T {
@@ -8,4 +12,33 @@ export function valueOf<T>(schema: z.ZodType<T, string>): (text: string) => T {
     if (result.success) return result.data
     throw new InvalidArgumentError(result.error.issues.map(({ message }) => message).join('; '))
   }
+}
+
+export function waitOption(forWhat = 'a database that is away'): Option {
+  return new Option('--wait <time>', `how long to wait for ${forWhat}`)
+    .argParser(valueOf(duration))
+    .default(120_000, '2m')
+}
+
+export interface PaceFlags {
+  readonly concurrency: number
+  readonly wait: number
+  readonly json?: boolean
+}
+
+export function addPaceOptions(command: Command): Command {
+  return command
+    .option('--concurrency <count>', 'how many rows are under way at once', valueOf(wholeNumber(1, 1024)), 128)
+    .addOption(waitOption())
+    .option('--json', 'print JSON')
+}
+
+export function addReadingOptions(command: Command): Command {
+  command.argument('<source>', 'a file, an http or https URL, or - for standard input')
+  command.optionsGroup('How to read the source (found by itself unless given):')
+  for (const [name, schema] of Object.entries<z.ZodType<unknown, string>>(READING_OPTIONS)) {
+    if (SWITCHES.includes(name)) command.option(`--${dashed(name)}`, schema.description)
+    else command.option(`--${dashed(name)} <value>`, schema.description ?? '', valueOf(schema))
+  }
+  return command.optionsGroup('Options:')
 }

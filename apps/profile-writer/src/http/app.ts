@@ -15,6 +15,7 @@ import { addBodyParsers } from './bodies.js'
 import { Cursors } from './cursors.js'
 import { failureAccount } from './failure-log.js'
 import { addHistory } from './history.js'
+import { addImport } from './import.js'
 import { addListing } from './listing.js'
 import { addMetrics } from './metrics.js'
 import { operatorsOnly } from './operator.js'
@@ -78,6 +79,10 @@ export async function buildWriter({
     operator.addHook('onRequest', operatorsOnly(settings.API_TOKEN))
     addListing(operator, profiles, cursors)
     addBatch(operator, profiles, account)
+    operator.register((scope, _, registered) => {
+      addImport(scope, profiles)
+      registered()
+    })
     done()
   })
   return app

@@ -1,4 +1,5 @@
 import { LONGEST_TTL_SECONDS, MOST_KEYS, MOST_KEY_BYTES, MOST_VALUE_BYTES } from '../store/limits.js'
+import { USER_ID_PATTERN } from '../store/store.js'
 
 type Schema = Record<string, unknown>
 
@@ -6,7 +7,7 @@ export const TEXT = { type: 'string' } as const
 export const COUNT = { type: 'integer' } as const
 export const TEXT_MAP = { type: 'object', additionalProperties: TEXT } as const
 export const TIME = { type: 'string', description: 'RFC 3339, in UTC' } as const
-export const USER_ID = { type: 'string', pattern: '^[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}$' } as const
+export const USER_ID = { type: 'string', pattern: USER_ID_PATTERN.source } as const
 
 export function object(properties: Schema, required: string[] = Object.keys(properties)): Schema {
   return { type: 'object', properties, required }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { InputError } from '#service/input-error.js'
-import { explain, isRefusal } from '../store/scylla/errors.js'
+import { explain, isRefusal, lacksSchema } from '../store/scylla/errors.js'
 
 const PAUSE_MS = 500
 
@@ -16,7 +16,8 @@ export function patience(waitMs: number, tell: (message: string) => void): Patie
       } catch (error) {
         if (error instanceof InputError) throw error
         const reason = explain(error)
-        if (isRefusal(error)) throw new InputError(`the database refused: ${reason}`)
+        // A table that another migrate is creating is listed before it can be used.
+        if (isRefusal(error) && !lacksSchema(error)) throw new InputError(`the database refused: ${reason}`)
         if (Date.now() >= deadline) throw new InputError(`gave up after ${waitMs / 1000} s (--wait): ${reason}`)
         if (reason !== told) tell(`waiting: ${(told = reason)}`)
       }

@@ -5,7 +5,6 @@ import { Lookup, type Page } from './lookup.js'
 import type { Change, HistoryEntry, HistoryRange, Profile, Store } from './store.js'
 
 const MOST_SWAPS = 5
-const SCAN_PAGE = 500
 
 /** Gives the name of the condition that the profile fails, if any. */
 export type Precondition = (profile: Profile | undefined) => string | undefined
@@ -66,15 +65,6 @@ export class Profiles {
   async scan(after: string | undefined, limit: number): Promise<Page> {
     const profiles = await this.admit(() => this.store.scan(after, limit + 1))
     return { profiles: profiles.slice(0, limit), next: profiles[limit] && profiles[limit - 1]?.userId }
-  }
-
-  async *all(): AsyncGenerator<Profile> {
-    let after: string | undefined
-    do {
-      const { profiles, next } = await this.scan(after, SCAN_PAGE)
-      yield* profiles
-      after = next
-    } while (after !== undefined)
   }
 
   find(name: string, value: string, after: string | undefined, limit: number): Promise<Page> {

@@ -66,6 +66,7 @@ export interface Store {
   close(): Promise<void>
 }
 
+export const USER_ID_PATTERN = /^[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}$/
 export const NIL_USER = '00000000-0000-0000-0000-000000000000'
 
 export const millisecondOf = (microseconds: number): number => Math.floor(microseconds / 1000)

@@ -1,3 +1,13 @@
+import { isUtf8 } from 'node:buffer'
+import { InputError } from '#service/input-error.js'
+import { invalid } from '../store/failure.js'
+
+/**
+ * UTF-8 with one character a byte. It splits into lines and cells like any text, and each cell is then decoded by
+ * itself, so that a bad byte costs its row and not the file.
+ */
+export type ByteText = string
+
 /** The encoding that the first bytes of a text show: by a byte-order mark, or by the zeros of UTF-16. */
 export function markedEncoding(head: Buffer): string | undefined {
   const [first, second, third] = head
@@ -5,4 +15,39 @@ export function markedEncoding(head: Buffer): string | undefined {
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le'
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be'
   return undefined
+}
+
+export function encodingNamed(label: string): string {
+  try {
+    return new TextDecoder(label).encoding
+  } catch {
+    throw new InputError(`${JSON.stringify(label)} is not an encoding such as utf-8, utf-16le or windows-1252`)
+  }
+}
+
+export async function* toByteText(chunks: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<ByteText> {
+  if (encoding === 'utf-8') {
+    for await (const chunk of chunks) yield chunk.toString('latin1')
+    return
+  }
+  const decoder = new TextDecoder(encoding, { fatal: true })
+  const decode = (chunk?: Buffer): ByteText => {
+    try {
+      return Buffer.from(decoder.decode(chunk, { stream: chunk !== undefined })).toString('latin1')
+    } catch {
+      throw new InputError(`the input is not valid ${encoding}, or is cut short; name its encoding with --encoding`)
+    }
+  }
+  for await (const chunk of chunks) yield decode(chunk)
+  yield decode()
+}
+
+/** For messages: a bad byte shows as U+FFFD. */
+export const readable = (text: ByteText): string => Buffer.from(text, 'latin1').toString()
+
+export function decoded(text: ByteText): string {
+  if (!/[\x80-\xff]/.test(text)) return text
+  const bytes = Buffer.from(text, 'latin1')
+  if (isUtf8(bytes)) return bytes.toString()
+  throw invalid('the row', 'is not UTF-8; name the encoding, such as --encoding windows-1252')
 }

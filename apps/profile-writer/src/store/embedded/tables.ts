@@ -18,8 +18,9 @@ export function openTables(dir: string): Tables {
   let root: RootDatabase
   try {
     mkdirSync(dir, { recursive: true, mode: 0o700 })
-    // Without overlappingSync a commit resolves only once it is on the disk.
-    root = open({ path: dir, noSubdir: false, overlappingSync: false })
+    // Without overlappingSync a commit resolves only once it is on the disk. With eventTurnBatching a failed
+    // commit rejects a promise that nobody holds, which ends the process.
+    root = open({ path: dir, noSubdir: false, overlappingSync: false, eventTurnBatching: false })
   } catch (error) {
     throw new InputError(`DATA_DIR: cannot open ${dir}: ${messageOf(error)}`)
   }

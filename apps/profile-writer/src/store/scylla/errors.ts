@@ -31,6 +31,10 @@ export function isRefusal(error: unknown): boolean {
   )
 }
 
+export function lacksSchema(error: unknown): boolean {
+  return /does not exist|unconfigured table|undefined (column )?name/i.test(explain(error))
+}
+
 /** The driver's error for an operator, with what to do about it where that is known. */
 export function explain(error: unknown): string {
   const reasons = reasonsIn(error)
@@ -48,7 +52,6 @@ export function toFailure(error: unknown): Failure {
     return new Failure('overloaded', 'the database is busy', { cause: error })
   }
   const text = explain(error)
-  const unmigrated = /does not exist|unconfigured table|undefined (column )?name/i.test(text)
-  const cause = new Error(unmigrated ? `${text}; run \`profile-writer migrate\`` : text, { cause: error })
+  const cause = new Error(lacksSchema(error) ? `${text}; run \`profile-writer migrate\`` : text, { cause: error })
   return new Failure('unavailable', 'the database is not available', { cause })
 }

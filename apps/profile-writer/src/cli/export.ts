@@ -1,0 +1,53 @@
+import { createWriteStream } from 'node:fs'
+import { rename, rm, stat } from 'node:fs/promises'
+import { pipeline } from 'node:stream/promises'
+import type { Command } from 'commander'
+import { InputError, messageOf } from '#service/input-error.js'
+import { oneOf } from '#service/values.js'
+import { Failure } from '../store/failure.js'
+import { type ExportFormat, exportLines } from '../transfer/export.js'
+import { allProfiles } from '../transfer/walk.js'
+import { valueOf, waitOption } from './options.js'
+import { withProfiles } from './with-store.js'
+
+/** A file gets its name only once it is whole. A device or a pipe is written as it is. */
+async function writeWhole(lines: AsyncIterable<string>, path: string): Promise<void> {
+  const existing = await stat(path).catch(() => undefined)
+  if (existing?.isFile() === false) return pipeline(lines, createWriteStream(path))
+  const partial = `${path}.partial`
+  try {
+    await pipeline(lines, createWriteStream(partial, { mode: 0o600, flush: true }))
+    await rename(partial, path)
+  } finally {
+    await rm(partial, { force: true })
+  }
+}
+
+export function addExport(program: Command): void {
+  program
+    .command('export')
+    .description('Write every profile in a form that import reads')
+    .argument('[file]', 'or - for standard output', '-')
+    .option(
+      '--format <name>',
+      'jsonl or csv (default: csv for a .csv file, else jsonl)',
+      valueOf(oneOf('jsonl', 'csv')),
+    )
+    .addOption(waitOption())
+    .action((file: string, flags: { format?: ExportFormat; wait: number }) =>
+      withProfiles(async (profiles) => {
+        const lines = exportLines(
+          allProfiles(profiles, flags.wait),
+          flags.format ?? (/\.csv$/i.test(file) ? 'csv' : 'jsonl'),
+        )
+        try {
+          await (file === '-' ? pipeline(lines, process.stdout) : writeWhole(lines, file))
+        } catch (error) {
+          if (error instanceof Failure) throw error
+          // The reader has had enough, as `head` does.
+          if ((error as NodeJS.ErrnoException).code !== 'EPIPE')
+            throw new InputError(`cannot write ${file}: ${messageOf(error)}`)
+        }
+      }),
+    )
+}

@@ -1,0 +1,78 @@
+import { resolve } from 'node:path'
+import type { Command } from 'commander'
+import { InputError } from '#service/input-error.js'
+import type { Settings } from '../settings.js'
+import type { Profiles } from '../store/profiles.js'
+import { Checkpoint } from '../transfer/checkpoint.js'
+import { importRecords } from '../transfer/import.js'
+import type { ReadingOptions } from '../transfer/reading-options.js'
+import { type Reject, readRecords } from '../transfer/records.js'
+import { openSource } from '../transfer/source.js'
+import { type PaceFlags, addPaceOptions, addReadingOptions } from './options.js'
+import { showProgress } from './progress.js'
+import { RejectsFile } from './rejects-file.js'
+import { withProfiles } from './with-store.js'
+
+const SHOWN_REJECTS = 5
+
+interface Flags extends ReadingOptions, PaceFlags {
+  readonly resume?: boolean
+  readonly checkpoint?: string
+  readonly rejects?: string
+}
+
+const storeName = ({ SCYLLA_NODES, SCYLLA_KEYSPACE, DATA_DIR }: Settings): string =>
+  SCYLLA_NODES ? `${SCYLLA_KEYSPACE} at ${SCYLLA_NODES.toSorted().join(',')}` : resolve(DATA_DIR)
+
+async function run(place: string, flags: Flags, profiles: Profiles, settings: Settings): Promise<void> {
+  const source = await openSource(place)
+  const checkpoint = new Checkpoint(flags.checkpoint ?? `${source.name}.checkpoint`, storeName(settings))
+  const rejects = new RejectsFile(flags.rejects ?? `${source.name}.rejects.jsonl`)
+  if ([checkpoint.path, rejects.path].some((path) => resolve(path) === resolve(place))) {
+    throw new InputError('--checkpoint and --rejects must not name the source')
+  }
+  const notes = new Set<string>()
+  const shown: Reject[] = []
+  const progress = showProgress(source)
+  const tally = await readRecords(progress.bytes, flags, (note) => notes.add(note))
+    .then((records) =>
+      importRecords(records, profiles, {
+        concurrency: flags.concurrency,
+        waitMs: flags.wait,
+        resumeFrom: flags.resume ? checkpoint.load() : undefined,
+        onReject(reject) {
+          rejects.add(reject)
+          if (shown.length < SHOWN_REJECTS) shown.push(reject)
+        },
+        onProgress(stored, { imported, resumed }) {
+          checkpoint.save(stored)
+          progress.showRows(imported + resumed)
+        },
+      }),
+    )
+    .finally(() => progress.stop())
+  checkpoint.remove()
+  rejects.finish()
+
+  const rejectsFile = tally.rejected > 0 ? rejects.path : null
+  if (rejectsFile) process.exitCode = 1
+  if (flags.json) return console.log(JSON.stringify({ ...tally, rejectsFile, notes: [...notes] }))
+  for (const note of notes) console.error(note)
+  for (const { line, reason } of shown) console.error(`line ${line}: ${reason}`)
+  const resumed = tally.resumed > 0 ? `, ${tally.resumed} imported before` : ''
+  console.log(
+    `${tally.imported} rows imported${resumed}, ${tally.rejected} rejected${rejectsFile ? `: see ${rejectsFile}` : ''}`,
+  )
+}
+
+export function addImport(program: Command): void {
+  const command = program
+    .command('import')
+    .description('Load profiles from CSV or JSON Lines, without overwriting newer data; exit 1 if rows are rejected')
+    .option('--resume', 'go on from the checkpoint, if there is one')
+    .option('--checkpoint <file>', 'where progress is saved (default: NAME.checkpoint)')
+    .option('--rejects <file>', 'where rejected rows go (default: NAME.rejects.jsonl)')
+  addReadingOptions(addPaceOptions(command)).action((place: string, flags: Flags) =>
+    withProfiles((profiles, settings) => run(place, flags, profiles, settings)),
+  )
+}

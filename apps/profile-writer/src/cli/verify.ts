@@ -1,0 +1,47 @@
+import type { Command } from 'commander'
+import type { Profiles } from '../store/profiles.js'
+import type { ReadingOptions } from '../transfer/reading-options.js'
+import { readRecords } from '../transfer/records.js'
+import { openSource } from '../transfer/source.js'
+import { type Finding, MOST_FINDINGS, verifyRecords } from '../transfer/verify.js'
+import { type PaceFlags, addPaceOptions, addReadingOptions } from './options.js'
+import { withProfiles } from './with-store.js'
+
+interface Flags extends ReadingOptions, PaceFlags {
+  readonly allowNewer?: boolean
+}
+
+function describe({ line, kind, user_id, keys, reason }: Finding): string {
+  const detail = keys ? ` in ${keys.map((key) => JSON.stringify(key)).join(', ')}` : ''
+  return `line ${line}: ${reason ? `${kind}: ${reason}` : `${user_id} is ${kind}${detail}`}`
+}
+
+async function run(place: string, flags: Flags, profiles: Profiles): Promise<void> {
+  const source = await openSource(place)
+  const notes = new Set<string>()
+  const note = (text: string): unknown => notes.add(text)
+  const { counts, findings } = await verifyRecords(profiles, {
+    concurrency: flags.concurrency,
+    waitMs: flags.wait,
+    records: await readRecords(source.bytes, flags, note),
+    again: source.canBeReadAgain ? async () => readRecords((await openSource(place)).bytes, flags, note) : undefined,
+  })
+  const { rows, missing, differing, newer, unreadable } = counts
+  if (missing + differing + unreadable + (flags.allowNewer ? 0 : newer) > 0) process.exitCode = 1
+  if (flags.json) return console.log(JSON.stringify({ ...counts, findings, notes: [...notes] }))
+  for (const text of notes) console.error(text)
+  for (const finding of findings) if (finding.kind !== 'newer' || !flags.allowNewer) console.log(describe(finding))
+  if (missing + differing + newer + unreadable > findings.length)
+    console.log(`only the first ${MOST_FINDINGS} are listed`)
+  console.log(`${rows} rows: ${missing} missing, ${differing} differing, ${newer} newer, ${unreadable} unreadable`)
+}
+
+export function addVerify(program: Command): void {
+  const command = program
+    .command('verify')
+    .description('List the rows whose profile is missing or differs; exit 1 if there are any')
+    .option('--allow-newer', "accept a differing profile that was written after the row's time")
+  addReadingOptions(addPaceOptions(command)).action((place: string, flags: Flags) =>
+    withProfiles((profiles) => run(place, flags, profiles)),
+  )
+}

@@ -1,0 +1,45 @@
+import type { Client } from 'cassandra-driver'
+import { InputError, messageOf } from '#service/input-error.js'
+import { type Settings, readWriterSettings } from '../settings.js'
+import { Failure } from '../store/failure.js'
+import { openProfiles } from '../store/open.js'
+import type { Profiles } from '../store/profiles.js'
+import { NIL_USER } from '../store/store.js'
+
+/** Runs a command on the store. An operator, unlike a client, is told the database's own words. */
+export async function withProfiles(work: (profiles: Profiles, settings: Settings) => Promise<void>): Promise<void> {
+  const settings = readWriterSettings(process.env)
+  const profiles = await openProfiles({ ...settings, MAX_IN_FLIGHT: Infinity })
+  try {
+    // Wrong settings show at once, and not after --wait.
+    await profiles.store.read(NIL_USER)
+    await work(profiles, settings)
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error
+    throw new InputError(error.cause ? `${error.message}: ${messageOf(error.cause)}` : error.message)
+  } finally {
+    await profiles.store.close()
+  }
+}
+
+/** Runs a command that only a cluster can answer. */
+export async function withCluster(
+  inKeyspace: boolean,
+  work: (client: Client, settings: Settings) => Promise<void>,
+): Promise<void> {
+  const settings = readWriterSettings(process.env)
+  if (!settings.SCYLLA_NODES) throw new InputError('SCYLLA_NODES: is not set, and this command needs a cluster')
+  const [{ connect }, { explain }] = await Promise.all([
+    import('../store/scylla/client.js'),
+    import('../store/scylla/errors.js'),
+  ])
+  let client: Client | undefined
+  try {
+    client = await connect(settings, inKeyspace ? settings.SCYLLA_KEYSPACE : undefined)
+    await work(client, settings)
+  } catch (error) {
+    throw error instanceof InputError ? error : new InputError(`the database did not answer: ${explain(error)}`)
+  } finally {
+    await client?.shutdown()
+  }
+}

@@ -1,0 +1,44 @@
+import { stringify } from 'csv-stringify/sync'
+import { MOST_KEYS, MOST_WRITE_BYTES } from '../store/limits.js'
+import { type Attributes, type Profile, millisecondOf } from '../store/store.js'
+import { FORMAT_COLUMN } from './layout.js'
+import { EXPORT_FORMAT } from './row.js'
+import { UNDATED } from './times.js'
+
+export type ExportFormat = 'jsonl' | 'csv'
+
+function isoMicroseconds(time: number): string {
+  return new Date(millisecondOf(time)).toISOString().replace('Z', `${String(time % 1000).padStart(3, '0')}Z`)
+}
+
+/** A profile can grow beyond the limits of one write. It then takes several rows. */
+function* portions(attributes: Attributes): Generator<[string, string][]> {
+  let portion: [string, string][] = []
+  let bytes = 0
+  for (const pair of attributes) {
+    const size = Buffer.byteLength(pair[0]) + Buffer.byteLength(pair[1])
+    if (portion.length === MOST_KEYS || bytes + size > MOST_WRITE_BYTES) {
+      yield portion
+      ;[portion, bytes] = [[], 0]
+    }
+    portion.push(pair)
+    bytes += size
+  }
+  yield portion
+}
+
+/** Lines that `import` reads. Users' text stands only inside JSON, so no cell of the CSV begins a formula. */
+export async function* exportLines(profiles: AsyncIterable<Profile>, format: ExportFormat): AsyncGenerator<string> {
+  if (format === 'csv') yield stringify([['user_id', 'attributes', 'updated_at', FORMAT_COLUMN]])
+  for await (const { userId, attributes, version } of profiles) {
+    for (const portion of portions(attributes)) {
+      const row = {
+        user_id: userId,
+        attributes: Object.fromEntries(portion),
+        updated_at: version === UNDATED ? null : isoMicroseconds(version),
+        [FORMAT_COLUMN]: EXPORT_FORMAT,
+      }
+      yield format === 'csv' ? stringify([Object.values(row)]) : `${JSON.stringify(row)}\n`
+    }
+  }
+}

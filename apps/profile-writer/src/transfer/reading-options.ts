@@ -1,0 +1,38 @@
+import { z } from 'zod'
+import { flag, oneOf, refuse, textValue } from '#service/values.js'
+import { encodingNamed } from './encoding.js'
+
+const names = textValue((text) => text.split(',').map((name) => name.trim()))
+const name = z.string().trim()
+
+const timezone = textValue((text) => {
+  if (/^[+-](0\d|1[0-4]):[0-5]\d$/.test(text)) return text
+  try {
+    return new Intl.DateTimeFormat('en', { timeZone: text }).resolvedOptions().timeZone
+  } catch {
+    return refuse(text, 'a time zone such as UTC, Europe/Oslo or +02:00')
+  }
+})
+
+/** How to read an input. Each is a flag of `import` and `verify`, and a query parameter of the import route. */
+export const READING_OPTIONS = {
+  format: oneOf('csv', 'mysql', 'jsonl').describe('csv (any delimiter), mysql (tabs and escapes) or jsonl'),
+  encoding: textValue(encodingNamed).describe('such as windows-1252; UTF-8 and UTF-16 need none'),
+  columns: names.describe('the names of the columns, for a file with no header'),
+  ignore: names.describe('columns to leave out'),
+  userColumn: name.describe('the column of the user ID'),
+  timeColumn: name.describe('the column of the time of the last update'),
+  jsonColumn: name.describe('a column that holds attributes as a JSON object'),
+  keyColumn: name.describe("the column of the attribute's name, in user/key/value rows"),
+  valueColumn: name.describe("the column of the attribute's value, in user/key/value rows"),
+  timezone: timezone.describe('of times that name no zone (default: UTC)'),
+  dateOrder: oneOf('dmy', 'mdy').describe('dmy or mdy, for dates such as 01/02/2024'),
+  null: z.string().describe('the one text that stands for no value (default: \\N and NULL)'),
+  keepEmpty: flag.describe('store an empty cell as empty text'),
+  keepCase: flag.describe('name attributes exactly as the header does'),
+}
+
+export type ReadingOptions = { readonly [K in keyof typeof READING_OPTIONS]?: z.output<(typeof READING_OPTIONS)[K]> }
+
+/** `userColumn` is `--user-column`, and `?user-column=`. */
+export const dashed = (option: string): string => option.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)

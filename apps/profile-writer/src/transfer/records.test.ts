@@ -1,0 +1,151 @@
+import { Readable } from 'node:stream'
+import { gzipSync } from 'node:zlib'
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { exportLines } from './export.js'
+import { readRecords } from './records.js'
+
+const ID = '0a1b2c3d-0000-4000-8000-00000000000f'
+const WHEN = '2024-01-31 14:05:00'
+const CSV = `user_id,first_name,city,updated_at\n${ID},Åse €,Oslo,${WHEN}\n`
+const ROW = { user: ID, time: Date.parse(`${WHEN}Z`) * 1000, attributes: { first_name: 'Åse €', city: 'Oslo' } }
+
+async function recordsOf(input, options = {}, chunkBytes = 7) {
+  const bytes = Buffer.from(input)
+  const chunks = Array.from({ length: Math.ceil(bytes.length / chunkBytes) }, (_, at) =>
+    bytes.subarray(at * chunkBytes, (at + 1) * chunkBytes),
+  )
+  return Readable.from(await readRecords(Readable.from(chunks), options, () => {})).toArray()
+}
+
+async function read(...given) {
+  return (await recordsOf(...given)).map(({ line, reason, write }) =>
+    write
+      ? { user: write.userId, time: write.time, attributes: Object.fromEntries(write.attributes) }
+      : `${line}: ${reason}`,
+  )
+}
+const attributesIn = async (...given) => (await read(...given)).map((row) => row.attributes ?? row)
+
+test.each([
+  ['commas', CSV],
+  ['semicolons under sep=', `sep=;\n${CSV.replaceAll(',', ';')}`],
+  ['tabs', CSV.replaceAll(',', '\t')],
+  ['tabs and CRLF', CSV.replaceAll(',', '\t').replaceAll('\n', '\r\n')],
+  ['quotes around every cell', CSV.replace(/[^,\n]+/g, '"$&"')],
+  ['a BOM and CRLF', `\uFEFF${CSV.replaceAll('\n', '\r\n')}`],
+  ['CR alone', CSV.replaceAll('\n', '\r')],
+  ['no final newline', CSV.trim()],
+  ['UTF-16', Buffer.from(`\uFEFF${CSV}`, 'utf16le')],
+  ['big-endian UTF-16 with no BOM', Buffer.from(CSV, 'utf16le').swap16()],
+  ['a named code page', Buffer.from(CSV.replace('€', '\x80'), 'latin1'), { encoding: 'windows-1252' }],
+  ['gzip', gzipSync(CSV)],
+  ['a restyled header', CSV.replace(/.*/, ' User ID ,First Name,CITY,Updated At')],
+  ['a title and blank rows', `"Profiles, 2024",,,\n\n${CSV}\n,,,\n`],
+  ['empty columns', CSV.replaceAll('\n', ',,\n')],
+  ['a binary UUID in hex', CSV.replace(ID, `0x${ID.replaceAll('-', '').toUpperCase()}`)],
+  ['no header', CSV.replace(/.*\n/, ''), { columns: ['user_id', 'first_name', 'city', 'updated_at'] }],
+  [
+    'other names',
+    CSV.replace('user_id', 'member').replace('updated_at', 'ts'),
+    { userColumn: 'member', timeColumn: 'ts' },
+  ],
+  ['a column to leave out', CSV.replaceAll('\n', ',hash\n'), { ignore: ['hash'] }],
+  ['a JSON column', `id,attributes,updated_at\n${ID},"{""first_name"":""Åse €"",""city"":""Oslo""}",${WHEN}`],
+  ['JSON Lines', `${JSON.stringify({ user_id: ID, attributes: ROW.attributes, updated_at: WHEN })}\r\n\r\n`],
+  ['flat JSON Lines', JSON.stringify({ user_id: ID, ...ROW.attributes, phone: null, updated_at: ROW.time / 1e6 })],
+])('a file with %s is read the same', async (_, input, options) => {
+  expect(await read(input, options)).toEqual([ROW])
+})
+
+test('user/key/value rows give one attribute each', async () => {
+  const input = `umeta_id\tuser_id\tmeta_key\tmeta_value\n1\t${ID}\tcity\tOslo\n2\t${ID}\tbio\t\n3\t${ID}\tphone\tNULL\n`
+  expect(await attributesIn(input)).toEqual([{ city: 'Oslo' }, { bio: '' }, {}])
+})
+
+test("MySQL's escapes are undone, and its quotes are text", async () => {
+  const input = `user_id\ta\tb\n${ID}\tx\\ty\\nz\\\\n\\0\t\\N\n${ID}\treal\\\ttab\\\nline\\\\\t5" \r\n`
+  expect(await attributesIn(input)).toEqual([{ a: 'x\ty\nz\\n\0' }, { a: 'real\ttab\nline\\', b: '5" \r' }])
+})
+
+test("a spreadsheet's backslashes are text, and its quotes are undone", async () => {
+  const input = `user_id\ta\tb\n${ID}\tC:\\new\t"two\nlines, ""quoted"""\n`
+  expect(await attributesIn(input)).toEqual([{ a: 'C:\\new', b: 'two\nlines, "quoted"' }])
+})
+
+test('a late row that speaks against the format that was found is rejected, not misread', async () => {
+  const input = `user_id\ta\n${`${ID}\tplain\n`.repeat(9000)}${ID}\tC:\\Users\\new\n`
+  expect((await read(input, {}, 65536)).at(-1)).toMatch(/^9002: .*--format/)
+})
+
+test('empty cells and NULL are no value, unless the options say otherwise', async () => {
+  const input = `user_id,a,b,c\n${ID},,NULL,\\N\n`
+  expect(await attributesIn(input)).toEqual([{}])
+  expect(await attributesIn(input, { keepEmpty: true, null: '\\N' })).toEqual([{ a: '', b: 'NULL' }])
+})
+
+test('JSON values that are not text keep every digit', async () => {
+  const input = `{"user_id":"${ID}","attributes":{"n":12345678901234567890,"x":1.10,"on":true,"tags":["a",1e3]}}`
+  expect(await attributesIn(input)).toEqual([{ n: '12345678901234567890', x: '1.10', on: 'true', tags: '["a",1e3]' }])
+})
+
+test('a bad row is rejected with its line and reason, and the others are read', async () => {
+  const rows = [`${ID},"two\r\nlines",`, 'nobody,x,', `${ID},x`, `${ID},x,,extra`, `${ID},\xe9,`, `${ID},x,2999-01-01`]
+  const input = `Title\nuser_id,a,updated_at\n${rows.join('\n')}\n${ID},${'x'.repeat(65536)},\n${ID},last,`
+  expect(await attributesIn(Buffer.from(input, 'latin1'), {}, 1000)).toEqual([
+    { a: 'two\r\nlines' },
+    '5: user_id "nobody" is not a UUID',
+    '6: the row has 2 cells, and the header has 3',
+    '7: the row has 4 cells, and the header has 3',
+    expect.stringMatching(/^8: .*--encoding/),
+    expect.stringMatching(/^9: updated_at is in the future/),
+    '10: attributes.a has a value of more than 65535 bytes',
+    { a: 'last' },
+  ])
+})
+
+test('a bad JSON line, or one of a later export format, is rejected', async () => {
+  expect(await read(`{"user_id":"${ID}","profile_export":2}\n{"user_id":\n{"city":"Oslo"}`)).toEqual([
+    expect.stringMatching(/^1: profile_export is not 1/),
+    '2: the row is not valid JSON',
+    expect.stringMatching(/^3: user_id is not among/),
+  ])
+})
+
+test.each([
+  ['name,city\nAda,Oslo', {}, '--user-column'],
+  ['user_id,a,a\n', {}, 'line 1: a names two columns'],
+  [CSV, { timeColumn: 'changed' }, '--time-column'],
+  [CSV, { ignore: ['pasword'] }, '--ignore'],
+  [`${CSV}${ID},"open,,\n${ID},a,b,\n`, {}, 'line 3: a quote is not closed'],
+  ['[{"user_id":1}]', {}, 'JSON array'],
+  ['PK\x03\x04', {}, 'workbook'],
+  [gzipSync(CSV).subarray(0, 40), {}, 'gzip'],
+])('an input that cannot be read is refused whole: %#', async (input, options, message) => {
+  await expect(read(input, options)).rejects.toThrow(message)
+})
+
+test.each(['jsonl', 'csv'])('whatever is exported as %s is read back as it was', async (format) => {
+  const text = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('__proto__', 'toJSON', 'NULL', '"\r\n', '=1+1'))
+  const profile = fc.record({
+    userId: fc.uuid(),
+    version: fc.integer({ min: 0, max: 1.7e15 }),
+    attributes: fc.array(fc.tuple(text, text)).map((pairs) => new Map(pairs)),
+  })
+  await fc.assert(
+    fc.asyncProperty(fc.array(profile, { maxLength: 4 }), async (profiles) => {
+      const lines = await Readable.from(exportLines(profiles, format)).toArray()
+      const records = await recordsOf(lines.join(''), {}, 100)
+      expect(records.map(({ write: { userId, time, attributes } }) => ({ userId, version: time, attributes }))).toEqual(
+        profiles,
+      )
+    }),
+  )
+})
+
+test('a profile beyond the limits of one write is exported in rows that are within them', async () => {
+  const attributes = new Map(Array.from({ length: 1500 }, (_, at) => [`k${at}`, 'x'.repeat(at < 40 ? 60_000 : 1)]))
+  const lines = await Readable.from(exportLines([{ userId: ID, version: 1, attributes }], 'jsonl')).toArray()
+  const records = await recordsOf(lines.join(''), {}, 65536)
+  expect(new Map(records.flatMap(({ write }) => [...write.attributes]))).toEqual(attributes)
+})

@@ -1,0 +1,53 @@
+import { open } from 'node:fs/promises'
+import { basename } from 'node:path'
+import { InputError, messageOf } from '#service/input-error.js'
+import { reading } from './text.js'
+
+export interface Source {
+  /** Fit to be part of a file name. It holds none of a URL's credentials. */
+  readonly name: string
+  readonly bytes: AsyncIterable<Buffer>
+  readonly size: number | undefined
+  readonly canBeReadAgain: boolean
+}
+
+async function openUrl(text: string): Promise<Source> {
+  const url = URL.parse(text)
+  if (!url) throw new InputError('the URL is not valid')
+  const shown = url.origin + url.pathname
+  const login = url.username && Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString('base64')
+  const response = await fetch(shown + url.search, { headers: login ? { authorization: `Basic ${login}` } : {} }).catch(
+    (error: Error) => {
+      throw new InputError(`cannot read ${shown}: ${messageOf(error.cause ?? error)}`)
+    },
+  )
+  const { ok, status, body, headers } = response
+  if (!ok || !body) throw new InputError(`cannot read ${shown}: it answered ${status}`)
+  async function* bytes(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Buffer> {
+    for await (const chunk of chunks) yield Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length)
+  }
+  return {
+    name: basename(url.pathname) || url.hostname,
+    bytes: reading(shown, bytes(body)),
+    size: headers.has('content-encoding') ? undefined : Number(headers.get('content-length')) || undefined,
+    canBeReadAgain: true,
+  }
+}
+
+/** A path, an http or https URL, or - for standard input. */
+export async function openSource(place: string): Promise<Source> {
+  if (/^https?:\/\//i.test(place)) return openUrl(place)
+  if (place === '-') {
+    return { name: 'stdin', bytes: reading('standard input', process.stdin), size: undefined, canBeReadAgain: false }
+  }
+  const file = await open(place).catch((error: unknown) => {
+    throw new InputError(`cannot read ${place}: ${messageOf(error)}`)
+  })
+  const stats = await file.stat()
+  return {
+    name: basename(place),
+    bytes: reading(place, file.createReadStream()),
+    size: stats.size || undefined,
+    canBeReadAgain: stats.isFile(),
+  }
+}

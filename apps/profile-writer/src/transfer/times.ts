@@ -1,0 +1,96 @@
+import { type Failure, invalid } from '../store/failure.js'
+import type { ReadingOptions } from './reading-options.js'
+import { type Zone, offsetOf, zoneNamed } from './zones.js'
+
+/** The time of a row that has none: older than any live write. */
+export const UNDATED = 0
+
+const MONTHS = 'january february march april may june july august september october november december'.split(' ')
+const CLOCK =
+  /(?:t|,?\s+(?:at\s+)?)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?([+-]\d\d(?::?\d\d)?)?$/
+/** Spreadsheets count days from 1899-12-30. */
+const SPREADSHEET_DAY_OF_1970 = 25_569
+
+type Day = readonly [year: number, month: number, day: number]
+
+/** Reads the spellings of a time, as microseconds since 1970. What could mean two times is refused. */
+export class TimeReader {
+  private readonly zone: Zone
+
+  constructor(
+    private readonly options: ReadingOptions,
+    private readonly note: (text: string) => void,
+  ) {
+    this.zone = zoneNamed(options.timezone ?? 'UTC')
+  }
+
+  read(given: string, column: string): number {
+    const text = given.trim().toLowerCase()
+    // MySQL's zero date, or PHP's zero time.
+    if (/^(0?$|0000-00-00)/.test(text)) return UNDATED
+    const refuse = (problem: string): Failure => invalid(column, `${JSON.stringify(given.slice(0, 60))} ${problem}`)
+    const time = this.fromNumber(text) ?? this.fromWords(text, refuse)
+    if (Number.isNaN(time)) throw refuse('is not a time such as 2024-01-31 12:00:00')
+    // Time zero, as a zone east of Greenwich shows it, and placeholders such as 1000-01-01.
+    return Math.max(time, UNDATED)
+  }
+
+  private fromNumber(text: string): number | undefined {
+    const [, whole = '', fraction = ''] = /^(\d+)(?:[.,](\d+))?$/.exec(text) ?? []
+    if (whole.length === 9 || whole.length === 10) return Number(whole) * 1e6 + microseconds(fraction)
+    if (whole.length === 12 || whole.length === 13) return Number(whole) * 1000
+    if (whole.length === 15 || whole.length === 16) return Number(whole)
+    if (whole.length !== 5) return undefined
+    const seconds = Math.round((Number(`${whole}.${fraction}`) - SPREADSHEET_DAY_OF_1970) * 86_400)
+    return this.inZone(seconds * 1000) * 1000
+  }
+
+  private fromWords(given: string, refuse: (problem: string) => Failure): number {
+    const text = given.replace(/^(\d{8})t?(\d\d)(\d\d)(\d\d)(?=$|[z+.-])/, '$1 $2:$3:$4')
+    const clock = CLOCK.exec(text)
+    const [, hourText = 0, minute = 0, second = 0, fraction = '', half, utc, offset] = clock ?? []
+    const hour = half ? (Number(hourText) % 12) + (half === 'p' ? 12 : 0) : Number(hourText)
+    const [year, month, day] = this.dayOf(text.slice(0, clock?.index), refuse)
+    const wall = new Date(Date.UTC(year, month - 1, day, hour, Number(minute), Number(second)))
+    // Date carries February 30 over into March.
+    const exists =
+      wall.getUTCMonth() === month - 1 && wall.getUTCDate() === day && wall.getUTCMinutes() === Number(minute)
+    if (!exists || (half && Number(hourText) > 12)) return NaN
+    const instant = (utc ?? offset) ? wall.getTime() - offsetOf(offset ?? '') : this.inZone(wall.getTime())
+    return instant * 1000 + microseconds(fraction)
+  }
+
+  private dayOf(text: string, refuse: (problem: string) => Failure): Day {
+    const yearFirst = /^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})$/.exec(text) ?? /^(\d{4})(\d\d)(\d\d)$/.exec(text)
+    if (yearFirst) return [Number(yearFirst[1]), Number(yearFirst[2]), Number(yearFirst[3])]
+
+    const [, one, mark, other, year] = /^(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)$/.exec(text) ?? []
+    if (year) {
+      const [first, second] = [Number(one), Number(other)]
+      const evident = mark === '.' || first > 12 || first === second ? 'dmy' : second > 12 ? 'mdy' : undefined
+      // With dashes, 24-01-31 may also begin with its year.
+      const order = this.options.dateOrder ?? (mark === '-' && year.length === 2 ? undefined : evident)
+      if (!order) throw refuse('could have its day or its month first; say which with --date-order dmy or mdy')
+      return order === 'dmy' ? [fullYear(year), second, first] : [fullYear(year), first, second]
+    }
+
+    const { groups: named = {} } =
+      /^(?:[a-z]+,? )?(?<day>\d{1,2})(?:st|nd|rd|th|\.)?[ -](?<month>[a-z]{3,})\.?,?[ -](?<year>\d{4}|\d\d)$/.exec(
+        text,
+      ) ??
+      /^(?:[a-z]+,? )?(?<month>[a-z]{3,})\.? (?<day>\d{1,2})(?:st|nd|rd|th)?,? (?<year>\d{4})$/.exec(text) ??
+      {}
+    const month = MONTHS.findIndex((name) => name.startsWith(named.month ?? '?')) + 1
+    return [fullYear(named.year ?? ''), month || NaN, Number(named.day)]
+  }
+
+  private inZone(wall: number): number {
+    if (!this.options.timezone) this.note('times with no zone were read as UTC (--timezone)')
+    return this.zone(wall)
+  }
+}
+
+const microseconds = (fraction: string): number => Number(fraction.slice(0, 6).padEnd(6, '0'))
+
+/** As MySQL reads two digits. */
+const fullYear = (text: string): number => Number(text) + (text.length > 2 ? 0 : Number(text) < 70 ? 2000 : 1900)

@@ -1,0 +1,84 @@
+// Usage: main.js [updates] [import] [memory] [frozen]
+import { cpus } from 'node:os'
+import { CASSANDRA_VERSION, type Cluster, whyNoNodes } from '../../test/support/cassandra-node.js'
+import { printTable } from '../rig/figures.js'
+import { scratchFile } from '../rig/process.js'
+import type { Subject } from '../rig/strangler.js'
+import { type Lap, runContest } from './contest.js'
+import { csvOf } from './rows.js'
+import { WRITER, beside, onCluster, runScript, sendUpdates, startServer } from './subjects.js'
+
+async function updates({ env }: Cluster): Promise<void> {
+  const [bare, writer] = [await startServer([beside('bare-server.js')], env), await startServer([WRITER, 'serve'], env)]
+  const lapOf = (subject: Subject) => async (): Promise<Lap> => {
+    const before = subject.process.cpu()
+    const { requests, seconds, errors } = await sendUpdates(subject, 4)
+    if (errors > 0) throw new Error(`${errors} requests failed`)
+    return { count: requests, seconds, cpuMicroseconds: subject.process.cpu() - before }
+  }
+  const entrants = { 'bare Fastify route': lapOf(bare), 'profile-writer serve': lapOf(writer) }
+  await runContest({ title: 'Updates', warmUps: 5, rounds: 5, entrants })
+  await Promise.all([bare.process.stop(), writer.process.stop()])
+}
+
+async function importRate({ env }: Cluster): Promise<void> {
+  const count = 100_000
+  const lapOf = (args: string[]) => async (): Promise<Lap> => ({ count, ...(await runScript(args, env)) })
+  const entrants = {
+    'bare driver': lapOf([beside('bare-import.js'), String(count)]),
+    'profile-writer import': lapOf([WRITER, 'import', scratchFile('rows.csv', csvOf(count))]),
+  }
+  await runContest({ title: `Import of ${count} rows`, warmUps: 2, rounds: 3, entrants })
+}
+
+async function memory({ env }: Cluster): Promise<void> {
+  const rows = []
+  for (const count of [100_000, 1_000_000]) {
+    const { peakMegabytes } = await runScript([WRITER, 'import', scratchFile('rows.csv', csvOf(count))], env)
+    rows.push({ rows: count, 'peak resident, MB': Math.round(peakMegabytes) })
+  }
+  printTable('Memory of import', rows)
+}
+
+async function frozen({ env, nodes }: Cluster): Promise<void> {
+  const rows = []
+  for (const speculation of ['100ms', '0s']) {
+    const writer = await startServer([WRITER, 'serve'], { ...env, SCYLLA_SPECULATE_AFTER: speculation })
+    const measure = async (state: string): Promise<Record<string, string | number>> => {
+      const { requests, seconds, p99, errors } = await sendUpdates(writer, 12, 16)
+      const rate = Math.round(requests / seconds)
+      return {
+        SCYLLA_SPECULATE_AFTER: speculation,
+        nodes: state,
+        'a second': rate,
+        'p99, ms': Math.round(p99),
+        failed: errors,
+      }
+    }
+    await sendUpdates(writer, 10, 16)
+    rows.push(await measure('all well'))
+    nodes[2]!.signal('SIGSTOP')
+    rows.push(await measure('one frozen'))
+    nodes[2]!.signal('SIGCONT')
+    await writer.process.stop()
+  }
+  printTable('Updates on three nodes', rows)
+}
+
+const BENCHMARKS = new Map([
+  ['updates', () => onCluster(1, updates)],
+  ['import', () => onCluster(1, importRate)],
+  ['memory', () => onCluster(1, memory)],
+  ['frozen', () => onCluster(3, frozen)],
+])
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : [...BENCHMARKS.keys()]
+const obstacle = names.every((name) => BENCHMARKS.has(name))
+  ? whyNoNodes()
+  : `Choose among: ${[...BENCHMARKS.keys()].join(' ')}`
+if (obstacle) {
+  console.error(obstacle)
+  process.exit(2)
+}
+console.log(`${cpus().length} × ${cpus()[0]?.model}, Node ${process.version}, Cassandra ${CASSANDRA_VERSION}`)
+for (const name of names) await BENCHMARKS.get(name)!()
