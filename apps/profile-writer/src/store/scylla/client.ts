@@ -4,6 +4,7 @@ import type { Settings } from '../../settings.js'
 
 const MOST_RETRIES = 2
 const DEFAULT_PORT = 9042
+const KEEP_ALIVE_MS = 30_000
 
 const CONSISTENCIES = {
   LOCAL_QUORUM: types.consistencies.localQuorum,
@@ -52,7 +53,13 @@ export async function connect(settings: Settings, keyspace?: string): Promise<Cl
     sslOptions: tlsOptions(settings),
     // The nodes that the driver discovers are reached on this port.
     protocolOptions: { port: Number(/:(\d+)$/.exec(nodes[0] ?? '')?.[1] ?? DEFAULT_PORT) },
-    socketOptions: { readTimeout: settings.SCYLLA_TIMEOUT, connectTimeout: settings.SCYLLA_TIMEOUT },
+    socketOptions: {
+      readTimeout: settings.SCYLLA_TIMEOUT,
+      connectTimeout: settings.SCYLLA_TIMEOUT,
+      keepAliveDelay: KEEP_ALIVE_MS,
+    },
+    // TCP's keep-alive stands in. The driver's heartbeat never ends on a socket that closed during its handshake.
+    pooling: { heartBeatInterval: 0 },
     // Preparing on every node would wait for one that hangs.
     prepareOnAllHosts: false,
     // As an object, a map loses keys such as __proto__.
