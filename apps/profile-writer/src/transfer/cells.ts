@@ -13,10 +13,13 @@ export interface CellRow {
 
 const LINE_BREAKS = /\r\n|\n|\r/g
 
-async function* csvRows({ head, delimiter, skipped }: Dialect, rest: AsyncIterable<ByteText>): AsyncGenerator<CellRow> {
+async function* csvRows(
+  { head, delimiter, spaced, skipped }: Dialect,
+  rest: AsyncIterable<ByteText>,
+): AsyncGenerator<CellRow> {
   let nextLine = skipped + 1
   const parser = parse({
-    delimiter,
+    delimiter: spaced ? [`${delimiter} `, delimiter] : delimiter,
     encoding: 'latin1',
     record_delimiter: ['\r\n', '\n', '\r'],
     relax_column_count: true,

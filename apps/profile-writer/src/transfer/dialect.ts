@@ -17,6 +17,8 @@ export const MYSQL_ESCAPES = new Map(
 export interface Dialect {
   readonly format: 'csv' | 'mysql'
   readonly delimiter: string
+  /** Whether a space follows each delimiter, as in a file typed by hand. */
+  readonly spaced: boolean
   /** The lines above the header. */
   readonly skipped: number
   /** The head, from the header on. */
@@ -28,7 +30,8 @@ export function isJsonLines(head: ByteText, { format }: ReadingOptions): boolean
   if (/^\s*\[\s*[{\]]/.test(head))
     throw new InputError("the input is a JSON array; make it JSON Lines with jq -c '.[]'")
   if (/^\s*\{\s*\n/.test(head)) throw new InputError('the input is indented JSON; make it JSON Lines with jq -c .')
-  return format ? format === 'jsonl' : /^\s*\{\s*"/.test(head)
+  // A comment above it is then one rejected row, and not a missing header.
+  return format ? format === 'jsonl' : /^\s*((#|\/\/|```).*\s+)?\{\s*"/.test(head)
 }
 
 /** Between tabs, a spreadsheet quotes and never escapes. MySQL escapes and never quotes. */
@@ -52,7 +55,15 @@ export function dialectOf(whole: ByteText, options: ReadingOptions): Dialect {
       const found = delimiter === '\t' ? tabFormat(head) : 'csv'
       const format = options.format === 'csv' || options.format === 'mysql' ? options.format : found
       const title = skipped > 0 ? `, from line ${skipped + 1}` : ''
-      return { format, delimiter, skipped, head, description: `read as ${format} with ${name}${title}` }
+      const spaced =
+        delimiter !== '\t' &&
+        !options.columns &&
+        line
+          .split(delimiter)
+          .slice(1)
+          .every((cell) => cell.startsWith(' '))
+      const description = `read as ${format} with ${name}${spaced ? ' and spaces' : ''}${title}`
+      return { format, delimiter, spaced, skipped, head, description }
     }
     offset += line.length + 1
   }

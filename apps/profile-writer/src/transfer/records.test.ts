@@ -30,6 +30,7 @@ const attributesIn = async (...given) => (await read(...given)).map((row) => row
 test.each([
   ['commas', CSV],
   ['semicolons under sep=', `sep=;\n${CSV.replaceAll(',', ';')}`],
+  ['a space after each comma', CSV.replace('Oslo', '"Oslo"').replaceAll(',', ', ')],
   ['tabs', CSV.replaceAll(',', '\t')],
   ['tabs and CRLF', CSV.replaceAll(',', '\t').replaceAll('\n', '\r\n')],
   ['quotes around every cell', CSV.replace(/[^,\n]+/g, '"$&"')],
@@ -119,6 +120,7 @@ test.each([
   [CSV, { ignore: ['pasword'] }, '--ignore'],
   [`${CSV}${ID},"open,,\n${ID},a,b,\n`, {}, 'line 3: a quote is not closed'],
   ['[{"user_id":1}]', {}, 'JSON array'],
+  ['\n', {}, 'empty'],
   ['PK\x03\x04', {}, 'workbook'],
   [gzipSync(CSV).subarray(0, 40), {}, 'gzip'],
 ])('an input that cannot be read is refused whole: %#', async (input, options, message) => {
@@ -133,7 +135,7 @@ test.each(['jsonl', 'csv'])('whatever is exported as %s is read back as it was',
     attributes: fc.array(fc.tuple(text, text)).map((pairs) => new Map(pairs)),
   })
   await fc.assert(
-    fc.asyncProperty(fc.array(profile, { maxLength: 4 }), async (profiles) => {
+    fc.asyncProperty(fc.array(profile, { minLength: 1, maxLength: 4 }), async (profiles) => {
       const lines = await Readable.from(exportLines(profiles, format)).toArray()
       const records = await recordsOf(lines.join(''), {}, 100)
       expect(records.map(({ write: { userId, time, attributes } }) => ({ userId, version: time, attributes }))).toEqual(

@@ -107,7 +107,7 @@ export async function readRecords(
 ): Promise<AsyncIterable<SourceRecord>> {
   const text = await openText(bytes, options.encoding)
   const context = { times: new TimeReader(options, note), now, keepEmpty: options.keepEmpty ?? false }
-  if (text.head.trim() === '') note('the input is empty')
-  const read = text.head.trim() === '' || isJsonLines(text.head, options) ? jsonRecords : tableRecords
+  if (text.head.trim() === '') throw new InputError('the input is empty; check the command that made it')
+  const read = isJsonLines(text.head, options) ? jsonRecords : tableRecords
   return read(text, options, context, note)
 }
