@@ -121,6 +121,16 @@ test('clients are served while a comparison runs without end, which is then give
   })
 })
 
+test('a small comparison that takes long leaves the thread that serves clients', async () => {
+  const { legacy, fresh, proxy, send, report } = await startShadow({ unordered: ['$', '$..*'] })
+  const cube = (value) => Array(15).fill(Array(15).fill(Array(15).fill(value)))
+  legacy.answer = json(cube(1))
+  fresh.answer = json(cube(2))
+  await send('/shop/a')
+  await expect.poll(() => proxy.metric('strangler_copies_total')).toBe(1)
+  expect((await report()).routes[0]).toMatchObject({ compared: 0, skipped: 0 })
+})
+
 test.each(['SIGTERM', 'SIGKILL'])('the report survives %s and a restart, with its coverage', async (signal) => {
   const STATE_DIR = join(scratchDir(), 'state')
   const first = await startShadow({}, { STATE_DIR })

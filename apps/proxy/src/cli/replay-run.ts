@@ -82,10 +82,10 @@ function interruption(): AbortSignal {
 /** On standard error, where that is a terminal. */
 function showProgress(replay: Replay, inputs: readonly Input[]): () => void {
   const total = inputs.some(({ size }) => size === 0) ? 0 : inputs.reduce((sum, { size }) => sum + size, 0)
-  const format = `${total > 0 ? '[{bar}] {percentage}% read, ' : ''}{sent} sent, {skipped} skipped, {duration_formatted}`
+  const format = `${total > 0 ? '[{bar}] {percentage}%, ' : ''}{sent} sent, {skipped} skipped, {duration_formatted}`
   const bar = new SingleBar({ format, stream: process.stderr, clearOnComplete: true, linewrap: true })
   bar.start(total || 1, 0, replay.totals)
-  const timer = setInterval(() => bar.update(replay.bytesRead), 100)
+  const timer = setInterval(() => bar.update(replay.progress), 100)
   return () => {
     clearInterval(timer)
     bar.stop()

@@ -23,6 +23,7 @@ export interface Answers {
 
 /** The most groups of differences, and of noise, that one comparison lists. */
 const MOST_GROUPS = 50
+const STEPS_A_FINDING = 25
 
 /** Compares two answers. Each pair of path and kind is listed once, with its first instance. */
 export function compare(answers: Answers, terms: Terms, mostBytes = MOST_DECODED_BYTES): Comparison {
@@ -37,9 +38,10 @@ export function compare(answers: Answers, terms: Terms, mostBytes = MOST_DECODED
     const baseline = repeat?.status === fresh.status && legacy.status !== fresh.status ? repeat : legacy
     if (baseline !== legacy) keepFirst(noise, statusFinding(legacy, fresh))
     const isNoise = repeat?.status === legacy.status ? noiseBetween(legacy, repeat, terms, mostBytes) : undefined
-    answerDifferences(baseline, fresh, terms, mostBytes, (found) =>
-      keepFirst(isNoise?.(found) ? noise : differences, found),
-    )
+    answerDifferences(baseline, fresh, terms, mostBytes, (found) => {
+      terms.spend?.(STEPS_A_FINDING)
+      keepFirst(isNoise?.(found) ? noise : differences, found)
+    })
   } catch (error) {
     if (!(error instanceof Incomparable)) throw error
     return skipped(error.message)
@@ -80,6 +82,7 @@ function noiseBetween(
   const changing = new Set<string>()
   const reshaping = new Set<string>()
   answerDifferences(legacy, repeat, terms, mostBytes, ({ kind, place }) => {
+    terms.spend?.(STEPS_A_FINDING)
     if (kind === 'type' || kind === 'missing' || kind === 'extra') reshaping.add(place)
     else changing.add(`${kind} ${place}`)
   })

@@ -43,6 +43,7 @@ class Walk {
 
   visit(legacy: Json | undefined, fresh: Json | undefined): void {
     if (legacy === fresh || matchesAny(this.terms.rules.ignore, this.path)) return
+    this.terms.spend?.(1 + this.path.length)
     if (Array.isArray(legacy) && Array.isArray(fresh)) {
       if (matchesAny(this.terms.rules.unordered, this.path)) this.visitUnordered(legacy, fresh)
       else this.visitOrdered(legacy, fresh)
@@ -143,6 +144,7 @@ class Walk {
   }
 
   private printChild(key: string | number, value: Json): string {
+    this.terms.spend?.(1 + this.path.length)
     this.path.push(key)
     const print = matchesAny(this.terms.rules.ignore, this.path) ? '' : this.print(value)
     this.path.pop()

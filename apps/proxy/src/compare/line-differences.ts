@@ -13,7 +13,11 @@ export function lineDifferences(legacy: string, fresh: string, terms: Terms, rep
       .replace(/\r?\n$/, '')
       .split(/\r?\n/)
   const [ours, theirs] = [linesOf(legacy), linesOf(fresh)]
-  const changes = diffArrays(ours, theirs, { maxEditLength: MOST_ALIGNED_EDITS }) ?? [
+  const comparator = (one: string, other: string): boolean => {
+    terms.spend?.(1)
+    return one === other
+  }
+  const changes = diffArrays(ours, theirs, { comparator, maxEditLength: MOST_ALIGNED_EDITS }) ?? [
     { value: ours, removed: true, added: false },
     { value: theirs, removed: false, added: true },
   ]

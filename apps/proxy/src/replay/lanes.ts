@@ -1,5 +1,7 @@
 /** How far reading may run ahead of sending, to find other users' requests while one user's wait. */
 const MOST_HELD = 1024
+/** Reading resumes once there is room for this many, which is cheaper than waking for each. */
+const REFILL = 128
 const MOST_HELD_BYTES = 64 * 2 ** 20
 
 interface Task<T> {
@@ -59,7 +61,7 @@ export class Lanes<T> {
       else if (task.user !== undefined) this.lastOf.delete(task.user)
       this.held--
       this.heldBytes -= task.bytes
-      this.onProgress?.()
+      if (this.held <= MOST_HELD - REFILL + this.concurrency) this.onProgress?.()
     }
     this.running--
   }

@@ -56,11 +56,17 @@ export class Replay {
     unreadableFiles: [],
   }
   readonly coverage = new Coverage()
-  bytesRead = 0
+  private bytesRead = 0
+  private entriesRead = 0
   private readonly lanes: Lanes<Copy>
 
   constructor(private readonly parts: ReplayParts) {
     this.lanes = new Lanes(parts.concurrency, (copy) => this.send(copy))
+  }
+
+  /** About how many bytes of the files are dealt with. Reading is ahead of sending. */
+  get progress(): number {
+    return (this.bytesRead * (this.totals.sent + this.totals.skipped)) / (this.entriesRead || 1)
   }
 
   async run(inputs: readonly Input[]): Promise<void> {
@@ -82,6 +88,7 @@ export class Replay {
     let whyUnreadable: string | undefined = 'it holds no request'
     let isFirst = true
     for await (const batch of entries) {
+      this.entriesRead += batch.length
       for (const entry of batch) {
         if (signal.aborted) return
         if (entry.request) whyUnreadable = undefined

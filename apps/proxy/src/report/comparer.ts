@@ -2,11 +2,13 @@ import { Worker } from 'node:worker_threads'
 import type { ComparedAnswer } from '../compare/answer.js'
 import { type Answers, compare } from '../compare/compare.js'
 import { TOO_LARGE } from '../compare/content.js'
-import { type Comparison, skipped } from '../compare/difference.js'
+import { type Comparison, Incomparable, skipped } from '../compare/difference.js'
 import type { Terms } from '../compare/terms.js'
 
 /** The largest body, once decompressed, that is compared on the thread that serves clients. */
 const MOST_INLINE_BYTES = 8 * 1024
+/** And the most work. Even a small body can hold thousands of differences, or lists within unordered lists. */
+const MOST_INLINE_STEPS = 5000
 const LONGEST_MS = 10_000
 const WORKER_HEAP_MB = 768
 
@@ -30,7 +32,11 @@ export class Comparer {
     const largest = Math.max(answers.legacy.body.length, answers.new.body.length, answers.repeat?.body.length ?? 0)
     // A regular expression can take any time at all on a short text.
     if (largest <= MOST_INLINE_BYTES && terms.rules.mask.length === 0) {
-      const comparison = compare(answers, terms, MOST_INLINE_BYTES)
+      let spent = 0
+      const spend = (steps: number): void => {
+        if ((spent += steps) > MOST_INLINE_STEPS) throw new Incomparable(TOO_LARGE)
+      }
+      const comparison = compare(answers, { ...terms, spend }, MOST_INLINE_BYTES)
       if (comparison.result !== 'skipped' || comparison.reason !== TOO_LARGE) return comparison
     }
     const { legacy, new: fresh, repeat } = answers
