@@ -10,6 +10,8 @@ import type { Verdict } from './verdict.js'
 const LEAST_PATIENCE = 16
 /** How unlikely legacy's silence must be, at the mode's share, before new is judged without it. */
 const SILENCE_BY_CHANCE = 1e-4
+/** In mode full legacy never sees a write that new fails. While its last read has failed too, this many are let off. */
+const COVERED_WRITES = 1000
 
 /** What one route's backends have done in its present mode, and the verdict on that. Its size is fixed. */
 export class Evidence {
@@ -18,6 +20,7 @@ export class Evidence {
   private readonly mismatches = new Excess()
   private counts = freshCounts()
   private patience = LEAST_PATIENCE
+  private covered = 0
 
   constructor(
     public rules: GuardRules,
@@ -38,12 +41,14 @@ export class Evidence {
   addLegacy(isWrite: boolean, outcome: Outcome): void {
     this.laneOf(isWrite).addLegacy(outcome)
     this.counts.legacy.add(outcome === 'failed')
+    if (!isWrite) this.covered = outcome === 'failed' ? COVERED_WRITES : 0
   }
 
   /** `paired` says that legacy gets the same request. */
   addNew(isWrite: boolean, outcome: Outcome, paired: boolean): void {
     const lane = this.laneOf(isWrite)
-    lane.addNew(outcome, paired, this.rules)
+    const isCovered = isWrite && outcome === 'failed' && this.mode.kind === 'full' && this.covered-- > 0
+    if (!isCovered) lane.addNew(outcome, paired, this.rules)
     this.counts.new.add(outcome === 'failed')
     this.counts.expectedFailures += lane.usualErrorRate
   }
