@@ -105,6 +105,13 @@ test("an operator's reason cannot steer a terminal", async () => {
   }
 })
 
+test("credentials in the webhook's URL are sent as basic authentication", async () => {
+  const site = await startSite(things({}))
+  await site.restart({ WEBHOOK_URL: site.hook.url.replace('//', '//ann:p%40ss@') })
+  await site.api('PUT', '/routes/things/mode', { mode: 'shadow' })
+  await expect.poll(() => site.hook.seen).toMatchObject([{ headers: { authorization: `Basic ${btoa('ann:p@ss')}` } }])
+})
+
 test('the webhook hears of changes in order, through its own failures, and its URL is never logged', async () => {
   const site = await startSite(things({}), { LOG_LEVEL: 'trace' })
   const statuses = [503, 200, 410]

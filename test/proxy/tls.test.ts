@@ -36,6 +36,7 @@ test.each([
     ...(trusted && { BACKEND_CA_FILE: certFile }),
   })
   expect((await Wire.to(proxy.port).send(ask('GET /')).read()).status).toBe(status)
+  expect((await fetch(`${proxy.admin}/backends/legacy/`)).status).toBe(status)
 })
 
 test('the listener takes a certificate, tells the backend so, and stops gracefully', async () => {

@@ -9,6 +9,8 @@ import type { Steering } from './steering.js'
 
 const SHADOW = parseMode('shadow')
 const MOST_NAMES_SHOWN = 20
+/** The one pause that outlasts changed settings. */
+const PAUSED_BY_HAND = 'an operator paused it'
 
 export interface SteeredTable {
   readonly current: RouteTable
@@ -73,7 +75,8 @@ export class Control {
 
   pause(name: string, cause: Cause): void {
     const route = this.withRollout(name)
-    if (!this.parts.ledger.of(name)?.paused) this.amend(route, 'paused', cause, { paused: 'an operator paused it' })
+    if (this.parts.ledger.of(name)?.paused !== PAUSED_BY_HAND)
+      this.amend(route, 'paused', cause, { paused: PAUSED_BY_HAND })
   }
 
   /** The rollout goes on from the route's present mode, with a new hold. */
@@ -142,7 +145,8 @@ export class Control {
 
     const from = known?.override?.mode ?? configured
     const goesBack = mode.kind === 'legacy' || isBeyond(parseMode(from), mode)
-    const paused = rollout && goesBack ? `the settings put the route in mode ${mode.name}` : undefined
+    let paused = rollout && goesBack ? `the settings put the route in mode ${mode.name}` : undefined
+    if (known?.paused === PAUSED_BY_HAND) paused = PAUSED_BY_HAND
     ledger.put({ route: name, configured: mode.name, since: this.time(), paused, tookWrites: known?.tookWrites })
     if (!changed) return
     this.announce({
