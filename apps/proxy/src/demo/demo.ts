@@ -1,8 +1,8 @@
-import { reportText } from '../cli/report-text.js'
-import { Migration, USERS } from './migration.js'
+import { playCutover } from './cutover.js'
+import { Migration } from './migration.js'
 import { Stage } from './stage.js'
-
-const MODES = ['legacy', 'shadow', '10%', '50%', 'full']
+import { USERS } from './users.js'
+import { playWalk } from './walk.js'
 
 export async function runDemo(stay: boolean): Promise<void> {
   const stage = new Stage()
@@ -28,32 +28,27 @@ async function play(stage: Stage, stay: boolean): Promise<void> {
   console.log(`new     ${urls.new}  (profile-writer, on its embedded store)`)
   console.log(`\nAt each step ${USERS.length} users send POST /api/v1/profile/update to the proxy.\n`)
 
-  printRow('mode', ['served by legacy', 'served by new', 'stored in legacy', 'stored in new'])
-  let verdict = ''
-  for (const mode of MODES) {
-    const step = await migration.step(mode)
-    printRow(mode, [step.servedByLegacy, step.servedByNew, step.heldByLegacy, step.heldByNew])
-    if (mode === 'shadow') verdict = reportText(await migration.shadowReads())
-  }
-  console.log(
-    '\nAt the shadow step each profile was also read, with a copy to a draft backend that has one planted bug.',
-  )
-  console.log(`No client saw it, but \`strangler report\` did:\n\n${verdict}`)
-  if (stay) printInvitation(migration)
-}
+  await playWalk(migration)
 
-function printRow(mode: string, cells: (string | number)[]): void {
-  console.log(mode.padEnd(6) + cells.map((cell) => String(cell).padStart(18)).join(''))
+  console.log(
+    '\nAs the table shows, going back from full would have lost writes. Now again, with sync, guard and rollout:\n',
+  )
+  await playCutover(migration)
+  if (stay) printInvitation(migration)
 }
 
 function printInvitation({ urls, routesFile }: Migration): void {
   console.log(`
-All three stay up until Ctrl-C. Change the mode in ${routesFile}, and try:
+All three stay up until Ctrl-C. The routes are in ${routesFile}. Try:
 
+  strangler status --admin ${urls.admin}
+  strangler mode profile-update full --admin ${urls.admin}
   curl -i ${urls.proxy}/api/v1/profile/update -H 'content-type: application/json' \\
     -d '{"user_id": "${USERS[0]}", "attributes": {"city": "Oslo"}}'
   curl ${urls.legacy}/api/v1/profile/${USERS[0]}
   curl ${urls.new}/api/v2/profile/${USERS[0]}
   curl -s ${urls.admin}/metrics | grep ^strangler_requests
-  strangler report --admin ${urls.admin}`)
+  strangler report --admin ${urls.admin}
+
+In a clone, \`strangler\` is \`node dist/apps/proxy/src/cli/main.js\`.`)
 }

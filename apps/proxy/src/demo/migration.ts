@@ -1,26 +1,13 @@
-import { hash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Report } from '../report/report.js'
 import { startDraftReader } from './draft-reader.js'
 import type { Stage } from './stage.js'
-
-export const USERS = Array.from({ length: 200 }, (_, number) =>
-  hash('sha256', `demo user ${number}`).replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5'),
-)
-
-export interface Step {
-  readonly servedByLegacy: number
-  readonly servedByNew: number
-  /** Users whose update of this step each backend now holds. */
-  readonly heldByLegacy: number
-  readonly heldByNew: number
-}
 
 /** A monolith, profile-writer and the proxy before them, steered as an operator would: through the routes file. */
 export class Migration {
   private constructor(
+    private readonly stage: Stage,
     readonly urls: Record<'proxy' | 'admin' | 'legacy' | 'new' | 'draft', string>,
     readonly routesFile: string,
   ) {}
@@ -33,7 +20,7 @@ export class Migration {
     ])
     const backends = { legacy: `http://${legacy.address}`, new: `http://${writer.address}` }
     const draft = await startDraftReader(backends.new)
-    writeRoutes(routesFile, 'legacy', draft)
+    writeRoutes(routesFile, [], draft)
     const proxy = await stage.start('strangler', ['proxy'], {
       LEGACY_TARGET_URL: backends.legacy,
       NEW_TARGET_URL: backends.new,
@@ -41,47 +28,49 @@ export class Migration {
       ADMIN_ADDR: '127.0.0.1:0',
     })
     return new Migration(
+      stage,
       { proxy: `http://${proxy.address}`, admin: `http://${proxy.admin}`, ...backends, draft },
       routesFile,
     )
   }
 
-  /** Switches the mode, sends one update for each user, and asks both backends what they hold. */
-  async step(mode: string): Promise<Step> {
-    writeRoutes(this.routesFile, mode, this.urls.draft)
+  /** Gives the update route these further keys, and waits until it is in `mode`. */
+  async configure(keys: string[], mode: string): Promise<void> {
+    writeRoutes(this.routesFile, keys, this.urls.draft)
     await this.waitForMetric(`strangler_route_mode{route="profile-update",mode="${mode}"} 1`)
-    const servedByLegacy = await countUsers(async (user) => {
-      const answer = await fetch(`${this.urls.proxy}/api/v1/profile/update`, {
-        method: 'POST',
-        headers: { 'content-type': 'application/json' },
-        body: JSON.stringify({ user_id: user, attributes: { step: mode, postcode: postcodeOf(user) } }),
-      })
-      const text = await answer.text()
-      if (!answer.ok) throw new Error(`an update in mode ${mode} got ${answer.status}: ${text}`)
-      return answer.headers.get('x-powered-by') === 'legacy-stub'
+  }
+
+  /** Sends an update through the proxy, and says who served it. */
+  async update(user: string, attributes: Record<string, string>): Promise<'legacy' | 'new'> {
+    const answer = await fetch(`${this.urls.proxy}/api/v1/profile/update`, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({ user_id: user, attributes }),
     })
-    await this.waitForMetric('strangler_copies_in_flight 0')
-    const heldAt = (base: string): Promise<number> =>
-      countUsers(async (user) => {
-        const profile = (await (await fetch(`${base}/${user}`)).json()) as { attributes?: { step?: string } }
-        return profile.attributes?.step === mode
-      })
-    return {
-      servedByLegacy,
-      servedByNew: USERS.length - servedByLegacy,
-      heldByLegacy: await heldAt(`${this.urls.legacy}/api/v1/profile`),
-      heldByNew: await heldAt(`${this.urls.new}/api/v2/profile`),
-    }
+    const text = await answer.text()
+    if (!answer.ok) throw new Error(`an update got ${answer.status}: ${text}`)
+    return answer.headers.get('x-powered-by') === 'legacy-stub' ? 'legacy' : 'new'
   }
 
-  /** Reads every profile through the proxy, where the draft gets a copy, and returns the report. */
-  async shadowReads(): Promise<Report> {
-    await countUsers(async (user) => (await (await fetch(`${this.urls.proxy}/api/v1/profile/${user}`)).text()) !== '')
-    await this.waitForMetric('strangler_copies_in_flight 0')
-    return (await (await fetch(`${this.urls.admin}/api/report`)).json()) as Report
+  /** Asked of the backend itself, past the proxy. */
+  async attributesAt(backend: 'legacy' | 'new', user: string): Promise<Record<string, string>> {
+    const answer = await fetch(`${this.urls[backend]}/api/${backend === 'legacy' ? 'v1' : 'v2'}/profile/${user}`)
+    return ((await answer.json()) as { attributes?: Record<string, string> }).attributes ?? {}
   }
 
-  private async waitForMetric(line: string): Promise<void> {
+  async ask<T>(adminPath: string, method = 'GET'): Promise<T> {
+    return (await (await fetch(this.urls.admin + adminPath, { method })).json()) as T
+  }
+
+  killNew(): Promise<void> {
+    return this.stage.kill('profile-writer')
+  }
+
+  async restartNew(): Promise<void> {
+    await this.stage.start('profile-writer', ['serve'], { LISTEN_ADDR: new URL(this.urls.new).host })
+  }
+
+  async waitForMetric(line: string): Promise<void> {
     for (const deadline = Date.now() + 30_000; Date.now() < deadline; await sleep(50)) {
       if ((await (await fetch(`${this.urls.admin}/metrics`)).text()).includes(line)) return
     }
@@ -89,18 +78,13 @@ export class Migration {
   }
 }
 
-/** Few are all digits, so the draft's bug shows in few answers. */
-function postcodeOf(user: string): string {
-  return USERS.indexOf(user) % 25 === 0 ? '0150' : 'N1 9GU'
-}
-
-function writeRoutes(file: string, mode: string, draftUrl: string): void {
+function writeRoutes(file: string, updateKeys: string[], draftUrl: string): void {
   const update = [
     'name: profile-update',
     'match: { path: /api/v1/profile/update }',
     'rewrite: /api/v2/profile/update',
     'user: [body:user_id, header:x-user-id]',
-    `mode: ${mode}`,
+    ...updateKeys,
   ]
   const read = [
     'name: profile-read',
@@ -112,13 +96,4 @@ function writeRoutes(file: string, mode: string, draftUrl: string): void {
   ]
   const routes = [update, read].map((route) => `  - ${route.join('\n    ')}\n`)
   writeFileSync(file, `backends: { draft: "${draftUrl}" }\nroutes:\n${routes.join('')}`)
-}
-
-async function countUsers(test: (user: string) => Promise<boolean>): Promise<number> {
-  const AT_ONCE = 20
-  let count = 0
-  for (let from = 0; from < USERS.length; from += AT_ONCE) {
-    count += (await Promise.all(USERS.slice(from, from + AT_ONCE).map(test))).filter(Boolean).length
-  }
-  return count
 }

@@ -18,17 +18,17 @@ export interface Listening {
 /** The demo's processes and their scratch folder. */
 export class Stage {
   readonly folder = mkdtempSync(join(tmpdir(), 'strangler-demo-'))
-  private readonly children: ChildProcess[] = []
+  private readonly children = new Map<string, ChildProcess>()
 
   constructor() {
     // Also after a crash, or when the reader of our output has gone.
     process.once('exit', () => {
-      for (const child of this.children) child.kill('SIGKILL')
+      for (const child of this.children.values()) child.kill('SIGKILL')
       rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 })
     })
   }
 
-  /** Starts one of the package's commands on a free loopback port. Its warnings and errors show on ours. */
+  /** Starts one of the package's commands on a free loopback port. */
   start(name: string, args: string[], variables: Record<string, string> = {}): Promise<Listening> {
     const child = spawn(process.execPath, [join(dirname(MANIFEST), bin[name]!), ...args], {
       cwd: this.folder,
@@ -36,21 +36,23 @@ export class Stage {
       env: { LISTEN_ADDR: '127.0.0.1:0', ...variables },
       stdio: ['ignore', 'pipe', 'inherit'],
     })
-    this.children.push(child)
+    this.children.set(name, child)
     return new Promise((resolve, reject) => {
       child.once('error', reject).once('exit', (code) => reject(new Error(`${name} exited with ${code}`)))
       createInterface(child.stdout).on('line', (line) => {
-        const entry = JSON.parse(line) as Listening & { level: string; msg: string }
+        const entry = JSON.parse(line) as Listening & { msg: string }
         if (entry.msg === 'listening') resolve(entry)
-        else if (entry.level === 'error') console.error(line)
       })
     })
   }
 
+  async kill(name: string, signal: NodeJS.Signals = 'SIGKILL'): Promise<void> {
+    const child = this.children.get(name)
+    if (child?.kill(signal)) await once(child, 'exit')
+  }
+
   /** Stops them gracefully, the proxy first. */
   async stop(): Promise<void> {
-    for (const child of this.children.toReversed()) {
-      if (child.kill('SIGTERM')) await once(child, 'exit')
-    }
+    for (const name of [...this.children.keys()].reverse()) await this.kill(name, 'SIGTERM')
   }
 }
