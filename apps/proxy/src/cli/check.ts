@@ -4,7 +4,7 @@ import { loadTable } from '../config/routes-file.js'
 import { readProxySettings } from '../config/settings.js'
 import { summarize } from '../routing/route.js'
 import type { RouteTable } from '../routing/table.js'
-import { columns } from './columns.js'
+import { columns } from '#service/columns.js'
 import { loadOffline } from './offline-table.js'
 
 export function addCheckCommand(program: Command): void {

@@ -6,7 +6,7 @@ import { bytesOf, percentEncode } from '../message/bytes.js'
 import { headerValue, isToken } from '../message/headers.js'
 import { type Explanation, explain } from '../routing/explain.js'
 import { parseTarget } from '../routing/target.js'
-import { columns } from './columns.js'
+import { columns } from '#service/columns.js'
 import { loadOffline } from './offline-table.js'
 
 interface Options {

@@ -1,6 +1,6 @@
 import { type Change, describeChange } from '../control/change.js'
 import type { RouteStatus, Status } from '../control/status.js'
-import { columns } from './columns.js'
+import { columns } from '#service/columns.js'
 import { printable } from './report-text.js'
 
 /** A table of the routes, then the reasons behind it. */

@@ -4,7 +4,7 @@ import { InputError } from '#service/input-error.js'
 import { wholeNumber } from '#service/values.js'
 import { type Overview, overviewSchema } from '../sync/overview.js'
 import { adminOption, callAdmin } from './admin-client.js'
-import { columns } from './columns.js'
+import { columns } from '#service/columns.js'
 import { optionValue } from './option-value.js'
 import { printable } from './report-text.js'
 

@@ -32,6 +32,11 @@ test('a route takes what it leaves out from the environment, and may name anothe
   })
 })
 
+test('null leaves a key unset', () => {
+  const [route] = read('{"routes": [{"name": "null", "match": {"host": null}, "authorize": null}]}')
+  expect(route).toMatchObject({ name: 'null', hosts: undefined, authorize: undefined })
+})
+
 test('routes can share keys through an anchor', () => {
   const routes = read('routes:\n  - &base { name: a, match: { path: /a }, mode: 5% }\n  - { <<: *base, name: b }')
   expect(routes.map(({ name, mode }) => `${name} ${mode.name}`)).toEqual(['a 5%', 'b 5%'])

@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs'
-import { type Document, LineCounter, isMap, isNode, isScalar, isSeq, parseDocument } from 'yaml'
+import { type Document, LineCounter, isMap, isNode, isScalar, isSeq, parseDocument, visit } from 'yaml'
 import type { z } from 'zod'
 import { InputError, messageOf } from '#service/input-error.js'
 import { RouteTable } from '../routing/table.js'
@@ -34,6 +34,7 @@ export function readRoutes(file: string, defaults: RouteDefaults): RouteTable {
   const [syntaxError] = document.errors
   if (syntaxError) throw new InputError(`${place(syntaxError.pos[0])}: not valid YAML or JSON: ${syntaxError.message}`)
 
+  dropNulls(document)
   const parsed = routesSchema.safeParse(plainValue(document, file), { error: wrongShape })
   const result = parsed.success ? compileRoutes(parsed.data, defaults) : parsed.error.issues.flatMap(problemsOf)
   if (result instanceof RouteTable) return result
@@ -59,6 +60,16 @@ function readText(file: string): string {
   const damaged = text.split('\n').findIndex((line) => /^[^#]*\ufffd/.test(line))
   if (damaged >= 0) throw new InputError(`${file}:${damaged + 1}: not valid ${encoding}; save the file as UTF-8`)
   return text
+}
+
+/** As text, a null would pass for a host or header called "null". It means that the key is not set. */
+function dropNulls(document: Document): void {
+  visit(document, {
+    Pair(_, { value }) {
+      const isNull = isScalar(value) && value.type === 'PLAIN' && /^(null|~)$/i.test(String(value.value))
+      return isNull ? visit.REMOVE : undefined
+    },
+  })
 }
 
 function plainValue(document: Document, file: string): unknown {
