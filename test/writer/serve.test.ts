@@ -1,8 +1,10 @@
 // What does not depend on the store, and the life of the process.
 import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
+import { readFileSync, symlinkSync } from 'node:fs'
 import { request } from 'node:http'
 import { createServer } from 'node:net'
+import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { run, scratchDir } from '#test/processes.js'
 import { listenOnLoopback } from '#test/proxy.js'
@@ -124,6 +126,16 @@ test('a full disk is 503, and writes resume by themselves', async () => {
   limitFiles('unlimited')
   expect((await cramped.update(user_id, { kept: '1' })).status).toBe(200)
   expect(await cramped.attributesOf(user_id)).toEqual({ kept: '1' })
+})
+
+test('a link is written through by export, and refused as a checkpoint', async () => {
+  const [env, dir] = [{ DATA_DIR: scratchDir() }, scratchDir()]
+  const [link, target] = [join(dir, 'link'), join(dir, 'target')]
+  symlinkSync(target, link)
+  await run('profile-writer', ['import', '-'], env, JSON.stringify(EMPTY))
+  await run('profile-writer', ['export', link], env)
+  expect(readFileSync(target, 'utf8')).toContain(user_id)
+  expect((await run('profile-writer', ['import', target, '--checkpoint', link], env)).stderr).toContain('plain file')
 })
 
 test.each(['SIGTERM', 'SIGINT'])('on %s it finishes the request in flight, and exits 0', async (signal) => {

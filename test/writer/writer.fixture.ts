@@ -69,7 +69,10 @@ export function writeLoad(writer, clients = 8) {
 
 /** Those of the users of a `writeLoad` whose write is not there. */
 export async function lostAmong(users, writer) {
-  const profiles = await writer.listAll('/api/v2/profiles?page[size]=1000')
-  const stored = new Set(profiles.map(({ attributes }) => attributes.user))
-  return users.filter((user) => !stored.has(user))
+  const [lost, unread] = [[], [...users]]
+  async function reader() {
+    for (let user; (user = unread.pop());) if ((await writer.attributesOf(user))?.user !== user) lost.push(user)
+  }
+  await Promise.all(Array.from({ length: 16 }, reader))
+  return lost
 }

@@ -1,5 +1,5 @@
 import { createWriteStream } from 'node:fs'
-import { rename, rm, stat } from 'node:fs/promises'
+import { lstat, rename, rm } from 'node:fs/promises'
 import { pipeline } from 'node:stream/promises'
 import type { Command } from 'commander'
 import { InputError, messageOf } from '#service/input-error.js'
@@ -10,9 +10,9 @@ import { allProfiles } from '../transfer/walk.js'
 import { valueOf, waitOption } from './options.js'
 import { withProfiles } from './with-store.js'
 
-/** A file gets its name only once it is whole. A device or a pipe is written as it is. */
+/** A file gets its name only once it is whole. A link, a device or a pipe is written through. */
 async function writeWhole(lines: AsyncIterable<string>, path: string): Promise<void> {
-  const existing = await stat(path).catch(() => undefined)
+  const existing = await lstat(path).catch(() => undefined)
   if (existing?.isFile() === false) return pipeline(lines, createWriteStream(path))
   const partial = `${path}.partial`
   try {

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { existsSync, lstatSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { crc32 } from 'node:zlib'
 import { z } from 'zod'
 import { InputError, messageOf } from '#service/input-error.js'
@@ -23,7 +23,12 @@ export class Checkpoint {
   constructor(
     readonly path: string,
     private readonly store: string,
-  ) {}
+  ) {
+    // It is replaced and removed, which must not happen to a device or a link.
+    if (lstatSync(path, { throwIfNoEntry: false })?.isFile() === false) {
+      throw new InputError(`--checkpoint: ${path} is not a plain file`)
+    }
+  }
 
   load(): Position | undefined {
     if (!existsSync(this.path)) return undefined

@@ -1,5 +1,6 @@
 import { open } from 'node:fs/promises'
 import { basename } from 'node:path'
+import { unescape } from 'node:querystring'
 import { InputError, messageOf } from '#service/input-error.js'
 import { reading } from './text.js'
 
@@ -15,7 +16,7 @@ async function openUrl(text: string): Promise<Source> {
   const url = URL.parse(text)
   if (!url) throw new InputError('the URL is not valid')
   const shown = url.origin + url.pathname
-  const login = url.username && Buffer.from(decodeURIComponent(`${url.username}:${url.password}`)).toString('base64')
+  const login = url.username && Buffer.from(unescape(`${url.username}:${url.password}`)).toString('base64')
   const response = await fetch(shown + url.search, { headers: login ? { authorization: `Basic ${login}` } : {} }).catch(
     (error: Error) => {
       throw new InputError(`cannot read ${shown}: ${messageOf(error.cause ?? error)}`)
