@@ -1,16 +1,17 @@
 // The yardstick for import: the driver alone, with as many rows under way, and no file to read.
-import { close, insert } from './bare-client.js'
+import { close, insert, merge } from './bare-client.js'
 import { rowAt } from './rows.js'
 
 const CONCURRENCY = 128
 const rows = Number(process.argv[2])
+const send = process.argv[3] === 'merge' ? merge : insert
 
 let next = 0
-async function insertSome(): Promise<void> {
+async function sendSome(): Promise<void> {
   while (next < rows) {
     const { userId, attributes } = rowAt(next++)
-    await insert(userId, attributes)
+    await send(userId, attributes)
   }
 }
-await Promise.all(Array.from({ length: CONCURRENCY }, insertSome))
+await Promise.all(Array.from({ length: CONCURRENCY }, sendSome))
 await close()

@@ -25,10 +25,11 @@ async function importRate({ env }: Cluster): Promise<void> {
   const count = 100_000
   const lapOf = (args: string[]) => async (): Promise<Lap> => ({ count, ...(await runScript(args, env)) })
   const entrants = {
-    'bare driver': lapOf([beside('bare-import.js'), String(count)]),
+    'bare driver, one INSERT': lapOf([beside('bare-import.js'), String(count)]),
+    "bare driver, import's statement": lapOf([beside('bare-import.js'), String(count), 'merge']),
     'profile-writer import': lapOf([WRITER, 'import', scratchFile('rows.csv', csvOf(count))]),
   }
-  await runContest({ title: `Import of ${count} rows`, warmUps: 2, rounds: 3, entrants })
+  await runContest({ title: `Import of ${count} rows`, warmUps: 1, rounds: 3, entrants })
 }
 
 async function memory({ env }: Cluster): Promise<void> {
