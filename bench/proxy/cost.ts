@@ -1,6 +1,6 @@
 import { median, printTable } from '../rig/figures.js'
-import type { Origins } from '../rig/nginx.js'
-import { scratchFile } from '../rig/process.js'
+import { type Origins, startOrigin } from '../rig/nginx.js'
+import { freePort, scratchFile } from '../rig/process.js'
 import { type RunningProxy, type Subject, startStrangler } from '../rig/strangler.js'
 import { UPDATE_PATH, wrk } from '../rig/wrk.js'
 import { PEERS } from './peers.js'
@@ -35,10 +35,20 @@ const OURS = Object.entries<Record<string, string>>({
   'strangler, shadow': { MIGRATION_MODE: 'shadow' },
 }).map(([name, variables]) => ({ name, start: (origins: Origins) => startStrangler(origins, variables) }))
 
+/** Equal bytes are the quick way to a match. These answers differ in spelling, so each pair is parsed. */
+const COMPARING = {
+  name: 'strangler, shadow comparing JSON',
+  async start(origins: Origins): Promise<RunningProxy> {
+    const port = await freePort()
+    await startOrigin([port], '{ "status": "ok" }')
+    return startStrangler({ ...origins, new: port }, { MIGRATION_MODE: 'shadow' })
+  },
+}
+
 /** What a request costs in each proxy. Rounds are interleaved, so that a noisy minute hits all of them alike. */
 export async function measureCost(origins: Origins, { rounds, seconds, only }: Rounds): Promise<void> {
   const entries: { name: string; subject: Subject | RunningProxy; rounds: Round[] }[] = []
-  for (const { name, start } of [...PEERS, ...OURS].filter(({ name }) => only.test(name))) {
+  for (const { name, start } of [...PEERS, ...OURS, COMPARING].filter(({ name }) => only.test(name))) {
     const subject = await start(origins)
     // Node's compiler shares the one core, and needs several seconds.
     await wrk(subject.port, name.includes('fastify') || name.includes('strangler') ? 8 : 1)

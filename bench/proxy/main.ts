@@ -20,7 +20,7 @@ type Part = keyof typeof PARTS
 
 await new Command('make bench')
   .addArgument(new Argument('[parts...]').choices(Object.keys(PARTS)).default(['cost', 'faults', 'memory', 'sync']))
-  .option('--rounds <count>', 'interleaved rounds', Number, 11)
+  .option('--rounds <count>', 'interleaved rounds', Number, 9)
   .option('--seconds <count>', 'length of a round', Number, 1)
   .option('--only <pattern>', 'proxies to take in "cost"', (text) => new RegExp(text, 'i'), /./)
   .action(async (parts: Part[], options: { rounds: number; seconds: number; only: RegExp }) => {

@@ -1,6 +1,6 @@
 import { median, printTable } from '../rig/figures.js'
-import { type Origins, startNginx } from '../rig/nginx.js'
-import { RIG_CORE, freePort } from '../rig/process.js'
+import { type Origins, startOrigin } from '../rig/nginx.js'
+import { freePort } from '../rig/process.js'
 import { type RunningProxy, startStrangler } from '../rig/strangler.js'
 import { wrk } from '../rig/wrk.js'
 import type { Rounds } from './cost.js'
@@ -56,11 +56,7 @@ export async function measureBacklog(origins: Origins): Promise<void> {
     for (let tries = 0; tries < 300 && (await proxy.metric(BACKLOG)) < goal; tries++) await wrk(proxy.port, 2)
     await note('new is away')
   }
-  await startNginx(
-    RIG_CORE,
-    away,
-    `server { listen 127.0.0.1:${away}; return 200 '{"status":"ok"}'; default_type application/json; }`,
-  )
+  await startOrigin([away])
   const back = performance.now()
   await proxy.untilZero(BACKLOG)
   await note(`${Math.round((performance.now() - back) / 1000)} s after new is back`)

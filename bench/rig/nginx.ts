@@ -17,11 +17,16 @@ export interface Origins {
   readonly new: number
 }
 
+/** A backend that answers every request at once with this JSON. */
+export async function startOrigin(ports: readonly number[], json = '{"status":"ok"}'): Promise<void> {
+  const listen = ports.map((port) => `listen 127.0.0.1:${port} backlog=8192;`)
+  const answer = `default_type application/json; return 200 '${json}';`
+  await startNginx(RIG_CORE, ports[0]!, `server { ${listen.join(' ')} location / { ${answer} } }`)
+}
+
 /** The ports of two backends that answer every request at once, and alike. */
 export async function startOrigins(): Promise<Origins> {
   const ports = { legacy: await freePort(), new: await freePort() }
-  const listen = Object.values(ports).map((port) => `listen 127.0.0.1:${port} backlog=8192;`)
-  const answer = `default_type application/json; return 200 '{"status":"ok"}';`
-  await startNginx(RIG_CORE, ports.legacy, `server { ${listen.join(' ')} location / { ${answer} } }`)
+  await startOrigin(Object.values(ports))
   return ports
 }
