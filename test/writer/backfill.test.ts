@@ -78,7 +78,7 @@ describe.each(STORES)('on $name', ({ prepare, create }) => {
     )
     expect(await command(['import', `${origin}/gone`])).toMatchObject({
       code: 2,
-      stderr: expect.stringMatching(/^(?!.*secret).*404/),
+      stderr: expect.stringMatching(/^(?!.*secret).*404/s),
     })
   })
 

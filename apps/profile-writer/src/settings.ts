@@ -53,6 +53,9 @@ const variables = z.object({
   LISTEN_ADDR: address.prefault('127.0.0.1:8081'),
   DATA_DIR: z.string().default('.profiles'),
   API_TOKEN: z.string().trim().optional(),
+  USER_HEADER: textValue((text) =>
+    /^[\w-]+$/.test(text) ? text : refuse(text, 'a header name, such as X-User-Id'),
+  ).optional(),
   CURSOR_SECRET: secrets.optional(),
   HISTORY_RETENTION: retention.prefault('90d'),
   LOOKUP_ATTRIBUTES: textValue(listIn).prefault(''),

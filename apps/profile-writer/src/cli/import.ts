@@ -11,7 +11,7 @@ import { openSource } from '../transfer/source.js'
 import { type PaceFlags, addPaceOptions, addReadingOptions } from './options.js'
 import { showProgress } from './progress.js'
 import { RejectsFile } from './rejects-file.js'
-import { withProfiles } from './with-store.js'
+import { storeName, withProfiles } from './with-store.js'
 
 const SHOWN_REJECTS = 5
 
@@ -20,9 +20,6 @@ interface Flags extends ReadingOptions, PaceFlags {
   readonly checkpoint?: string
   readonly rejects?: string
 }
-
-const storeName = ({ SCYLLA_NODES, SCYLLA_KEYSPACE, DATA_DIR }: Settings): string =>
-  SCYLLA_NODES ? `${SCYLLA_KEYSPACE} at ${SCYLLA_NODES.toSorted().join(',')}` : resolve(DATA_DIR)
 
 async function run(place: string, flags: Flags, profiles: Profiles, settings: Settings): Promise<void> {
   const source = await openSource(place)
@@ -61,7 +58,7 @@ async function run(place: string, flags: Flags, profiles: Profiles, settings: Se
   for (const { line, reason } of shown) console.error(`line ${line}: ${reason}`)
   const resumed = tally.resumed > 0 ? `, ${tally.resumed} imported before` : ''
   console.log(
-    `${tally.imported} rows imported${resumed}, ${tally.rejected} rejected${rejectsFile ? `: see ${rejectsFile}` : ''}`,
+    `${tally.imported} ${tally.imported === 1 ? 'row' : 'rows'} imported${resumed}, ${tally.rejected} rejected${rejectsFile ? `: see ${rejectsFile}` : ''}`,
   )
 }
 

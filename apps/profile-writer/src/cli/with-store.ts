@@ -1,3 +1,4 @@
+import { resolve } from 'node:path'
 import type { Client } from 'cassandra-driver'
 import { InputError, messageOf } from '#service/input-error.js'
 import { type Settings, readWriterSettings } from '../settings.js'
@@ -6,6 +7,9 @@ import { openProfiles } from '../store/open.js'
 import type { Profiles } from '../store/profiles.js'
 import { NIL_USER } from '../store/store.js'
 
+export const storeName = ({ SCYLLA_NODES, SCYLLA_KEYSPACE, DATA_DIR }: Settings): string =>
+  SCYLLA_NODES ? `${SCYLLA_KEYSPACE} at ${SCYLLA_NODES.toSorted().join(',')}` : resolve(DATA_DIR)
+
 /** Runs a command on the store. An operator, unlike a client, is told the database's own words. */
 export async function withProfiles(work: (profiles: Profiles, settings: Settings) => Promise<void>): Promise<void> {
   const settings = readWriterSettings(process.env)
@@ -13,6 +17,8 @@ export async function withProfiles(work: (profiles: Profiles, settings: Settings
   try {
     // Wrong settings show at once, and not after --wait.
     await profiles.store.read(NIL_USER)
+    // The default store depends on the working folder, so say which one this is.
+    console.error(`Store: ${storeName(settings)}`)
     await work(profiles, settings)
   } catch (error) {
     if (!(error instanceof Failure)) throw error

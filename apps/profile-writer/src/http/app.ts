@@ -19,6 +19,7 @@ import { addImport } from './import.js'
 import { addListing } from './listing.js'
 import { addMetrics } from './metrics.js'
 import { operatorsOnly } from './operator.js'
+import { ownersOnly } from './owner.js'
 import { schemaFailure, sendProblem, toProblem } from './problem.js'
 import { addRead } from './read.js'
 import { addWrites } from './writes.js'
@@ -72,9 +73,13 @@ export async function buildWriter({
   })
   app.get('/openapi.json', { schema: { summary: 'This description' } }, () => app.swagger())
 
-  addWrites(app, profiles, clock)
-  addRead(app, profiles)
-  addHistory(app, profiles, cursors)
+  await app.register((own, _, done) => {
+    if (settings.USER_HEADER) own.addHook('preHandler', ownersOnly(settings.USER_HEADER))
+    addWrites(own, profiles, clock)
+    addRead(own, profiles)
+    addHistory(own, profiles, cursors)
+    done()
+  })
   await app.register((operator, _, done) => {
     operator.addHook('onRequest', operatorsOnly(settings.API_TOKEN))
     addListing(operator, profiles, cursors)

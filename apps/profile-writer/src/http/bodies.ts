@@ -16,6 +16,8 @@ function parseJson(bytes: Buffer): unknown {
 
 /** A form as PHP reads it: `user_id=…&attributes[city]=Oslo`. */
 function parseForm(bytes: Buffer): unknown {
+  // What `curl -d` sends unless it is told the type.
+  if (bytes.toString('latin1', 0, 1) === '{') throw invalid('Content-Type', 'must be application/json for a JSON body')
   const escaped = (_: string, hex: string): string => String.fromCharCode(parseInt(hex, 16))
   const unescaped = Buffer.from(bytes.toString('latin1').replace(/%([\da-f]{2})/gi, escaped), 'latin1')
   if (!isUtf8(unescaped)) throw invalid('body', 'is not UTF-8')
