@@ -1,5 +1,6 @@
 import { z } from 'zod'
 import { InputError } from './input-error.js'
+import { misspellings } from './misspellings.js'
 import type { ShutdownSettings } from './shutdown.js'
 import { duration, oneOf, positiveDuration } from './values.js'
 
@@ -19,8 +20,9 @@ export const delayFitsTimeout = z.refine<ShutdownSettings>(
 )
 
 /** Reads every variable of `schema`, or refuses them all with a line for each problem. Empty counts as unset. */
-export function readSettings<T>(schema: z.ZodType<T>, environment: Environment): T {
+export function readSettings<T>(schema: z.ZodType<T> & { shape: object }, environment: Environment): T {
   const given = Object.fromEntries(Object.entries(environment).filter(([, value]) => value?.trim()))
+  for (const line of misspellings(Object.keys(schema.shape), Object.keys(given))) console.error(line)
   const result = schema.safeParse(given)
   if (result.success) return result.data
   throw new InputError(result.error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('\n'))

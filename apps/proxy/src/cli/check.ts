@@ -2,10 +2,14 @@ import type { Command } from 'commander'
 import { InputError } from '#service/input-error.js'
 import { loadTable } from '../config/routes-file.js'
 import { readProxySettings } from '../config/settings.js'
-import { summarize } from '../routing/route.js'
+import { type Route, summarize } from '../routing/route.js'
 import type { RouteTable } from '../routing/table.js'
 import { columns } from '#service/columns.js'
 import { loadOffline } from './offline-table.js'
+
+function featuresOf(route: Route): string {
+  return (['authorize', 'sync', 'guard', 'rollout'] as const).filter((feature) => route[feature]).join(', ') || '-'
+}
 
 export function addCheckCommand(program: Command): void {
   program
@@ -25,8 +29,8 @@ export function addCheckCommand(program: Command): void {
       }
       const routes = table.routes.map(summarize)
       if (json) return console.log(JSON.stringify({ valid: true, routes }))
-      const rows = routes.map(({ name, path, mode, to }) => [name, path, mode, to])
-      console.log(columns([['ROUTE', 'PATH', 'MODE', 'TO'], ...rows]))
+      const rows = routes.map(({ name, path, mode, to }, at) => [name, path, mode, to, featuresOf(table.routes[at]!)])
+      console.log(columns([['ROUTE', 'PATH', 'MODE', 'TO', 'WITH'], ...rows]))
       console.log('The settings are valid. Whatever no route claims goes to legacy.')
     })
 }

@@ -16,6 +16,7 @@ export function addProxyCommand(program: Command): void {
   program
     .command('proxy')
     .description('run the proxy, set up by environment variables')
+    .showHelpAfterError()
     .addHelpText('after', VARIABLES)
     .action(async () => {
       const settings = readProxySettings(process.env)
