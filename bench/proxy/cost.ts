@@ -48,8 +48,9 @@ const COMPARING = {
 /** What a request costs in each proxy. Rounds are interleaved, so that a noisy minute hits all of them alike. */
 export async function measureCost(origins: Origins, { rounds, seconds, only }: Rounds): Promise<void> {
   const entries: { name: string; subject: Subject | RunningProxy; rounds: Round[] }[] = []
-  for (const { name, start } of [...PEERS, ...OURS, COMPARING].filter(({ name }) => only.test(name))) {
-    const subject = await start(origins)
+  for (const proxy of [...PEERS, ...OURS, COMPARING].filter(({ name }) => only.test(name))) {
+    const { name } = proxy
+    const subject = await proxy.start(origins)
     // Node's compiler shares the one core, and needs several seconds.
     await wrk(subject.port, name.includes('fastify') || name.includes('strangler') ? 8 : 1)
     entries.push({ name, subject, rounds: [] })
