@@ -76,7 +76,7 @@ export class Delivery {
   }
 
   private async send(write: Write, isRetry: boolean): Promise<Attempt> {
-    const { settings } = this.parts
+    const { settings, log } = this.parts
     const origin = this.origins.get(write.to)
     if (!origin) return { result: 'refused', reason: `no route names the backend ${write.to} any more` }
     const route = this.routes.get(write.route)
@@ -111,12 +111,12 @@ export class Delivery {
     if (!head || isPassing(head.status)) {
       return { result: 'failed', unreachable: !head && neverArrived(result.failure!), retryAfter: retryAfter(head) }
     }
-    if (route) this.compare(route, write, copy, result)
+    if (route) this.compare(route, write, copy, result).catch((err: unknown) => log.error({ err }, 'comparison failed'))
     return isSuccess(head) ? { result: 'delivered' } : { result: 'refused', reason: `answered ${head.status}` }
   }
 
-  private compare(route: Route, write: Write, copy: RequestHead, delivered: Collected): void {
-    const { settings, table, judge, tally, log } = this.parts
+  private async compare(route: Route, write: Write, copy: RequestHead, delivered: Collected): Promise<void> {
+    const { settings, table, judge, tally } = this.parts
     if (!write.answer.body || !delivered.answer) return tally.skip(route.name, 'answer_not_kept')
     if (this.comparing >= MOST_COMPARING) return tally.skip(route.name, 'too_many_comparisons')
     const served = write.answer as WholeAnswer
@@ -131,7 +131,7 @@ export class Delivery {
     })
     if (!settling) return
     this.comparing++
-    void settling.catch((err: unknown) => log.error({ err }, 'comparison failed')).finally(() => this.comparing--)
+    await settling.finally(() => this.comparing--)
   }
 }
 

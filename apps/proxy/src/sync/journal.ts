@@ -122,10 +122,6 @@ export class Journal {
       .catch(() => {})
   }
 
-  close(): Promise<void> {
-    return this.file.root.close()
-  }
-
   private addPending(totals: Totals, { id, write }: Entry): void {
     this.file.pending.putSync([write.route, id], write)
     this.file.lanes.putSync([write.to, write.lane, id], write.route)

@@ -69,12 +69,11 @@ export class Sync implements Keeper, Turns {
     )
   }
 
-  /** Lets the deliveries in flight finish. The rest waits in the journal for the next start. */
+  /** Lets the deliveries in flight finish. The journal keeps the rest, and stays open for the last scrape. */
   async stop(): Promise<void> {
     for (const timer of this.timers) clearInterval(timer)
     await Promise.all([...this.couriers.values()].map((courier) => courier.stop()))
     await this.behind.save()
-    await this.journal?.close()
   }
 
   /** Why the journal takes no writes, if so. */
