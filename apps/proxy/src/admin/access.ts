@@ -1,5 +1,5 @@
-import { hash, timingSafeEqual } from 'node:crypto'
 import type { FastifyRequest } from 'fastify'
+import { bearsToken } from '#service/bearer.js'
 
 export interface Denial {
   readonly status: 401 | 403
@@ -12,9 +12,7 @@ const LOOPBACK_HOST = /^(localhost|127(\.\d+){3}|\[::1\])(:\d+)?$/i
 /** Why a request may not use the admin API, if so. */
 export function denial({ headers, socket }: FastifyRequest, token: string | undefined): Denial | undefined {
   if (token !== undefined) {
-    const [, given = ''] = /^bearer +(.+)$/i.exec(headers.authorization ?? '') ?? []
-    // Hashed first, so that the comparison does not show the token's length either.
-    const matches = timingSafeEqual(hash('sha256', given, 'buffer'), hash('sha256', token, 'buffer'))
+    const matches = bearsToken(headers.authorization, token)
     return matches ? undefined : { status: 401, detail: 'Send ADMIN_TOKEN as "Authorization: Bearer TOKEN".' }
   }
   // Host and Origin keep out a web page in the operator's browser, also one whose name resolves to loopback.

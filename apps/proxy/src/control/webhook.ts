@@ -2,6 +2,7 @@ import { unescape } from 'node:querystring'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { request } from 'undici'
 import type { Logger } from '#service/logger.js'
+import { isPassing } from '../message/message.js'
 import { type Change, describeChange } from './change.js'
 
 const MOST_WAITING = 1000
@@ -54,7 +55,7 @@ export class Webhook {
     for (let attempt = 0; ; attempt++) {
       const outcome = await this.post(body)
       if (typeof outcome === 'number' && outcome < 300) return undefined
-      const mayPass = typeof outcome === 'string' || outcome >= 500 || outcome === 408 || outcome === 429
+      const mayPass = typeof outcome === 'string' || isPassing(outcome)
       const pause = PAUSES_MS[attempt]
       if (!mayPass || pause === undefined || this.closing.signal.aborted) return String(outcome)
       await sleep(pause, undefined, { signal: this.closing.signal }).catch(() => {})

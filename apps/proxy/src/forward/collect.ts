@@ -47,3 +47,8 @@ export function collect(
 export function within(total: number): CallTimeouts {
   return { connect: Infinity, firstByte: Infinity, idle: Infinity, client: Infinity, total }
 }
+
+/** A route's timeouts, with their sum as the overall limit, so that a trickling answer ends too. */
+export function withTotal(timeouts: CallTimeouts): CallTimeouts {
+  return { ...timeouts, total: timeouts.connect + timeouts.firstByte + timeouts.idle }
+}

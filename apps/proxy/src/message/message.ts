@@ -34,6 +34,11 @@ export function isSuccess({ status }: AnswerHead): boolean {
   return status >= 200 && status < 300
 }
 
+/** A trouble that may be over at the next try. */
+export function isPassing(status: number): boolean {
+  return status >= 500 || status === 408 || status === 429
+}
+
 export function isEventStream({ headers }: AnswerHead): boolean {
   return /^text\/event-stream/i.test(headerValue(headers, 'content-type') ?? '')
 }

@@ -3,13 +3,12 @@ import type { LiveTable } from '../config/live-table.js'
 import { type Settings, defaultTimeouts } from '../config/settings.js'
 import { authorize } from '../forward/authorize.js'
 import { Backends } from '../forward/backend.js'
-import type { CallTimeouts } from '../forward/call.js'
-import { type Collected, type WholeAnswer, collect } from '../forward/collect.js'
+import { type Collected, type WholeAnswer, collect, withTotal } from '../forward/collect.js'
 import { neverArrived } from '../forward/failure.js'
 import { headersForNew } from '../forward/toward-new.js'
 import type { CopyListener } from '../guard/outcome.js'
 import { type RawHeaders, filterHeaders, headerValue } from '../message/headers.js'
-import { type AnswerHead, type RequestHead, isSuccess } from '../message/message.js'
+import { type AnswerHead, type RequestHead, isPassing, isSuccess } from '../message/message.js'
 import type { Metrics } from '../metrics/metrics.js'
 import type { FastCounter } from '../metrics/series.js'
 import type { Judge } from '../report/judge.js'
@@ -80,8 +79,7 @@ export class Delivery {
     const origin = this.origins.get(write.to)
     if (!origin) return { result: 'refused', reason: `no route names the backend ${write.to} any more` }
     const route = this.routes.get(write.route)
-    const limits = route?.timeouts ?? defaultTimeouts(settings)
-    const timeouts: CallTimeouts = { ...limits, total: limits.connect + limits.firstByte + limits.idle }
+    const timeouts = withTotal(route?.timeouts ?? defaultTimeouts(settings))
 
     let granted: RawHeaders = []
     if (write.to !== 'legacy' && write.authorize?.headers.length) {
@@ -143,11 +141,6 @@ function copyOf(
   const headers = headersForNew(to === 'legacy' ? undefined : rule, kept, time, granted)
   headers.push('Idempotency-Key', idempotencyKey, 'X-Strangler-Copy', 'sync')
   return { method: request.method, target: to === 'legacy' ? request.target : targetForNew, headers }
-}
-
-/** A trouble that may be over at the next try. */
-function isPassing(status: number): boolean {
-  return status >= 500 || status === 408 || status === 429
 }
 
 function retryAfter(head: AnswerHead | undefined): number {

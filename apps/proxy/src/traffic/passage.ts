@@ -4,6 +4,7 @@ import { writeAnswerHead } from '../forward/answer-head.js'
 import { authorize } from '../forward/authorize.js'
 import type { Backend, Backends } from '../forward/backend.js'
 import { inNextBatch } from '../forward/batch.js'
+import { withTotal } from '../forward/collect.js'
 import type { Exchange } from '../forward/exchange.js'
 import { type Failure, neverArrived, statusOf } from '../forward/failure.js'
 import { Relay, type RelayListener } from '../forward/relay.js'
@@ -114,10 +115,8 @@ export class Passage implements Current, RelayListener {
   }
 
   private async authorize(match: Match, rule: Authorize): Promise<void> {
-    const { timeouts } = this
     this.backend = 'legacy'
-    const limits = { ...timeouts, total: timeouts.connect + timeouts.firstByte + timeouts.idle }
-    const result = await authorize(this.around.legacy, rule, this.forwarded, limits)
+    const result = await authorize(this.around.legacy, rule, this.forwarded, withTotal(this.timeouts))
     if (this.finished) return
     if (result.verdict === 'granted') return this.forwardToNew(match, result.headers)
     if (result.verdict === 'unknown') return this.finish(undefined, result.failure)
