@@ -12,8 +12,9 @@ import {
   textValue,
   wholeNumber,
 } from '#service/values.js'
-import { LONGEST_TTL_SECONDS } from './store/limits.js'
 
+/** Twenty years: the most that ScyllaDB takes. */
+export const LONGEST_TTL_SECONDS = 630_720_000
 const SHORTEST_SECRET = 16
 const SECONDS = new Map(Object.entries({ s: 1, m: 60, h: 3600, d: 86400 }))
 

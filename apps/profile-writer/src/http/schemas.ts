@@ -1,4 +1,5 @@
-import { LONGEST_TTL_SECONDS, MOST_KEYS, MOST_KEY_BYTES, MOST_VALUE_BYTES } from '../store/limits.js'
+import { LONGEST_TTL_SECONDS } from '../settings.js'
+import { MOST_KEYS, MOST_KEY_BYTES, MOST_VALUE_BYTES } from '../store/limits.js'
 import { USER_ID_PATTERN } from '../store/store.js'
 
 type Schema = Record<string, unknown>

@@ -5,8 +5,6 @@ export const MOST_KEYS = 1000
 export const MOST_KEY_BYTES = 1024
 export const MOST_VALUE_BYTES = 65_535
 export const MOST_WRITE_BYTES = 2 ** 20
-/** Twenty years: the most that ScyllaDB takes. */
-export const LONGEST_TTL_SECONDS = 630_720_000
 /** A write stamped further ahead would hide the writes that come after it. */
 export const MOST_MICROSECONDS_AHEAD = 60e6
 

@@ -13,7 +13,7 @@ import { parseHeaderLine } from './explain.js'
 import { loadOffline } from './offline-table.js'
 import type { ReplayOptions } from './replay.js'
 import { type Summary, summaryText, whyFailed } from './replay-summary.js'
-import { printable, reportText } from './report-text.js'
+import { printable, reportText } from '../report/report-text.js'
 
 export async function runReplay(files: string[], options: ReplayOptions): Promise<void> {
   // By default V8 lets garbage grow to several times what is alive, which only a long run lives to see.

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { reportSchema } from '../report/report.js'
 import { adminOption, callAdmin } from './admin-client.js'
-import { reportText } from './report-text.js'
+import { reportText } from '../report/report-text.js'
 
 export function addReportCommand(program: Command): void {
   program

@@ -1,7 +1,7 @@
 import { type Change, describeChange } from '../control/change.js'
 import type { RouteStatus, Status } from '../control/status.js'
 import { columns } from '#service/columns.js'
-import { printable } from './report-text.js'
+import { printable } from '../report/report-text.js'
 
 /** A table of the routes, then the reasons behind it. */
 export function statusText({ routes, refusal, warning }: Status): string {

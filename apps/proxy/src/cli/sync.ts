@@ -6,7 +6,7 @@ import { type Overview, overviewSchema } from '../sync/overview.js'
 import { adminOption, callAdmin } from './admin-client.js'
 import { columns } from '#service/columns.js'
 import { optionValue } from './option-value.js'
-import { printable } from './report-text.js'
+import { printable } from '../report/report-text.js'
 
 interface Options {
   readonly admin?: string

@@ -1,4 +1,4 @@
-import { reportText } from '../cli/report-text.js'
+import { reportText } from '../report/report-text.js'
 import type { Report } from '../report/report.js'
 import type { Migration } from './migration.js'
 import { USERS, countUsers } from './users.js'

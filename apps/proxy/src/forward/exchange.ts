@@ -1,5 +1,6 @@
 import type { Answer, RequestHead } from '../message/message.js'
 import type { Match } from '../routing/table.js'
+import type { Collected } from './collect.js'
 import type { Failure } from './failure.js'
 
 /** A client's request with its answer, once it is over. */
@@ -37,3 +38,6 @@ export interface Observer {
   wantsBodies(match: Match | undefined): boolean
   observe(exchange: Exchange): void
 }
+
+/** Hears how a backend took a copy: a shadow's, a read's that went back, or a write's first delivery. */
+export type CopyListener = (route: string, backend: string, method: string, result: Collected) => void

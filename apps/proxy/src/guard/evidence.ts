@@ -1,10 +1,10 @@
 import { BUCKETS } from '../routing/bucket.js'
 import type { Mode } from '../routing/mode.js'
+import type { GuardRules } from '../routing/route.js'
 import { Count } from './count.js'
 import { Excess } from './excess.js'
 import { Lane } from './lane.js'
 import type { Outcome } from './outcome.js'
-import type { GuardRules } from './rules.js'
 import type { Verdict } from './verdict.js'
 
 const LEAST_PATIENCE = 16

@@ -1,7 +1,7 @@
+import type { GuardRules } from '../routing/route.js'
 import { Excess } from './excess.js'
 import type { Outcome } from './outcome.js'
 import { Pace } from './pace.js'
-import type { GuardRules } from './rules.js'
 
 /** The share of answers that new may have over its mark, beyond the share that legacy has over its own. */
 const SLOW_TOLERANCE = 0.05

@@ -6,9 +6,6 @@ import { type AnswerHead, isEventStream } from '../message/message.js'
 /** The time of a whole answer in milliseconds, or what came in its place. An `untimed` answer is a stream, or huge. */
 export type Outcome = number | 'untimed' | 'failed'
 
-/** Hears how a backend took a copy: a shadow's, a read's that went back, or a write's first delivery. */
-export type CopyListener = (route: string, backend: string, method: string, result: Collected) => void
-
 /** The failures that are a backend's own. With `sync_pending` it has not taken its user's earlier writes. */
 const FAULTS = new Set<FailureKind>([
   'unreachable',

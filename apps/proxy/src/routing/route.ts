@@ -1,5 +1,4 @@
 import type { CompareRules } from '../compare/rules.js'
-import type { GuardRules } from '../guard/rules.js'
 import type { Mode } from './mode.js'
 import type { Pattern } from './pattern.js'
 import type { Rewrite } from './rewrite.js'
@@ -27,6 +26,20 @@ export interface Authorize {
   readonly path: string
   /** Lower-case names of the headers of legacy's answer that go on to new. */
   readonly headers: readonly string[]
+}
+
+/** A route's `guard` key. Shares are from 0 to 1. */
+export interface GuardRules {
+  /** The share of new's reads that is copied back to legacy. */
+  readonly sample: number
+  /** The answers that new must give in a mode before the verdict can be good. */
+  readonly minRequests: number
+  /** The share of requests that new may fail beyond legacy's. */
+  readonly errors: number
+  /** The share of compared answers that may differ. */
+  readonly mismatches: number
+  /** New may take `factor` times as long as legacy, plus `slack` milliseconds. */
+  readonly latency: { readonly factor: number; readonly slack: number }
 }
 
 export interface RolloutPlan {

@@ -1,4 +1,4 @@
-import type { Group, Percentiles, Report, RouteReport } from '../report/report.js'
+import type { Group, Percentiles, Report, RouteReport } from './report.js'
 
 /** Spells out the characters with which a client's or a backend's text could steer a terminal. */
 export function printable(text: string): string {
