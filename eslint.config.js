@@ -1,6 +1,8 @@
 import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
 import ts from 'typescript-eslint'
+import { PURE } from './lint/layers.js'
+import { layersRule } from './lint/layers-rule.js'
 
 const TESTS = ['**/*.test.ts', '**/*.fixture.ts', 'test/**']
 
@@ -16,9 +18,24 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
-      'no-restricted-imports': [
+    },
+  },
+  {
+    files: ['{apps,packages}/**/*.{ts,tsx,js}'],
+    // Until cockpit.ts and status.ts have a folder of their own.
+    ignores: ['apps/proxy/src/control/{cockpit,status}.ts'],
+    plugins: { strangler: { rules: { layers: layersRule } } },
+    rules: { 'strangler/layers': 'error' },
+  },
+  {
+    files: PURE.folders.map((folder) => `${folder}/**/*.ts`),
+    ignores: TESTS,
+    rules: {
+      'no-restricted-globals': ['error', 'process', 'console', 'fetch', 'performance', 'setTimeout', 'setInterval'],
+      'no-restricted-properties': [
         'error',
-        { patterns: [{ regex: '/(proxy|profile-writer|legacy-stub)/src/', message: 'Apps never import each other.' }] },
+        { object: 'Date', property: 'now' },
+        { object: 'Math', property: 'random' },
       ],
     },
   },
