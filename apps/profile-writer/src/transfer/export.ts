@@ -2,7 +2,7 @@ import { stringify } from 'csv-stringify/sync'
 import { MOST_KEYS, MOST_WRITE_BYTES } from '../store/limits.js'
 import { type Attributes, type Profile, millisecondOf } from '../store/store.js'
 import { FORMAT_COLUMN } from './layout.js'
-import { EXPORT_FORMAT } from './row.js'
+import { EMPTY_EXPORT, EXPORT_FORMAT } from './row.js'
 import { UNDATED } from './times.js'
 
 export type ExportFormat = 'jsonl' | 'csv'
@@ -30,7 +30,9 @@ function* portions(attributes: Attributes): Generator<[string, string][]> {
 /** Lines that `import` reads. Users' text stands only inside JSON, so no cell of the CSV begins a formula. */
 export async function* exportLines(profiles: AsyncIterable<Profile>, format: ExportFormat): AsyncGenerator<string> {
   if (format === 'csv') yield stringify([['user_id', 'attributes', 'updated_at', FORMAT_COLUMN]])
+  let isEmpty = true
   for await (const { userId, attributes, version } of profiles) {
+    isEmpty = false
     for (const portion of portions(attributes)) {
       const row = {
         user_id: userId,
@@ -41,4 +43,5 @@ export async function* exportLines(profiles: AsyncIterable<Profile>, format: Exp
       yield format === 'csv' ? stringify([Object.values(row)]) : `${JSON.stringify(row)}\n`
     }
   }
+  if (isEmpty && format === 'jsonl') yield `${EMPTY_EXPORT}\n`
 }

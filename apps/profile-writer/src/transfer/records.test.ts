@@ -145,6 +145,11 @@ test.each(['jsonl', 'csv'])('whatever is exported as %s is read back as it was',
   )
 })
 
+test.each(['jsonl', 'csv'])('the export of an empty store as %s is read back as no rows', async (format) => {
+  const lines = await Readable.from(exportLines([], format)).toArray()
+  expect(await read(lines.join(''))).toEqual([])
+})
+
 test('a profile beyond the limits of one write is exported in rows that are within them', async () => {
   const attributes = new Map(Array.from({ length: 1500 }, (_, at) => [`k${at}`, 'x'.repeat(at < 40 ? 60_000 : 1)]))
   const lines = await Readable.from(exportLines([{ userId: ID, version: 1, attributes }], 'jsonl')).toArray()

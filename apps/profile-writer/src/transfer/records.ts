@@ -7,7 +7,7 @@ import { decoded, readable } from './encoding.js'
 import { membersOf } from './json.js'
 import { type Layout, layoutOf } from './layout.js'
 import type { ReadingOptions } from './reading-options.js'
-import { type RowContext, toWrite } from './row.js'
+import { EMPTY_EXPORT, type RowContext, toWrite } from './row.js'
 import { type Text, linesOf, openText } from './text.js'
 import { TimeReader } from './times.js'
 
@@ -36,7 +36,7 @@ async function* jsonRecords(
   note('read as jsonl')
   let layout: Layout | undefined
   for await (const { line, text: json } of linesOf(text, 1)) {
-    if (/^[ \t\r]*$/.test(json)) continue
+    if (/^[ \t\r]*$/.test(json) || json.trimEnd() === EMPTY_EXPORT) continue
     try {
       const members = membersOf(decoded(json).trim(), 'the row')
       const names = members.map(([name]) => name)

@@ -6,6 +6,8 @@ import { FORMAT_COLUMN, type Layout } from './layout.js'
 import type { TimeReader } from './times.js'
 
 export const EXPORT_FORMAT = 1
+/** The one line of an empty store in JSON Lines. An input of no bytes is refused: a failed command leaves that. */
+export const EMPTY_EXPORT = JSON.stringify({ [FORMAT_COLUMN]: EXPORT_FORMAT })
 
 /** Also as MySQL's HEX() prints a binary UUID, and in braces. */
 const UUID = /^(?:0x|\{)?([\da-f]{8})-?([\da-f]{4})-?([\da-f]{4})-?([\da-f]{4})-?([\da-f]{12})\}?$/
