@@ -32,6 +32,10 @@ test('a route takes what it leaves out from the environment, and may name anothe
   })
 })
 
+test.each(['true', 'yes', 'On'])('canary.header: %s keeps the usual header, and does not name one', (word) => {
+  expect(read(`${ROUTE}    canary: { header: ${word} }`)[0].canary.header).toBe('x-canary-user')
+})
+
 test('null leaves a key unset', () => {
   const [route] = read('{"routes": [{"name": "null", "match": {"host": null}, "authorize": null}]}')
   expect(route).toMatchObject({ name: 'null', hosts: undefined, authorize: undefined })

@@ -23,6 +23,12 @@ const passedHeader = headerName.refine(
   (given) => !/^(host|connection|keep-alive|content-length|transfer-encoding|upgrade|expect)$/.test(given),
   'describes the connection, and cannot be passed on; name headers such as x-user-id',
 )
+const CANARY_HEADER = 'x-canary-user'
+const canaryHeader = headerName.transform((given): string | false => {
+  if (/^(false|no|off)$/.test(given)) return false
+  return /^(true|yes|on)$/.test(given) ? CANARY_HEADER : given
+})
+
 const notEmpty = z.minLength(1, 'is empty, so the route would never match; name one, or leave the key out')
 
 const route = section({
@@ -38,9 +44,7 @@ const route = section({
   to: name.prefault('new'),
   mode: mode.optional(),
   canary: section({
-    header: headerName
-      .transform((given): string | false => (/^(false|no|off)$/.test(given) ? false : given))
-      .prefault('x-canary-user'),
+    header: canaryHeader.prefault(CANARY_HEADER),
     users: listOf(textValue(canonicalUser)).default([]),
   }).prefault({}),
   shadow: section({ sample: share.prefault('100%') }).prefault({}),
