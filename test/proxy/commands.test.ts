@@ -70,6 +70,11 @@ test('explain says why, and which routes were passed over', async () => {
   expect(stdout).toMatch(/new, as \/b\/1\?x\n.*x-canary-user: true\n.*rest.*\n.*writes: it takes other methods/)
 })
 
+test('explain does without the two URLs also where they are set to nothing', async () => {
+  const unset = { LEGACY_TARGET_URL: '', NEW_TARGET_URL: ' ' }
+  expect(await run('strangler', ['explain', 'GET', '/'], unset)).toMatchObject({ code: 0, stderr: '' })
+})
+
 test.each([[['nonsense']], [['explain', 'GET']], [['explain', 'GET', 'a']], [['explain', 'GET', '/', '-H', 'a']]])(
   'the wrong call %j exits 2',
   async (args) =>

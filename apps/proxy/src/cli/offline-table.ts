@@ -3,14 +3,13 @@ import { readProxySettings } from '../config/settings.js'
 import type { Settings } from '../config/settings.js'
 import type { RouteTable } from '../routing/table.js'
 
-const STAND_INS = { LEGACY_TARGET_URL: 'http://legacy', NEW_TARGET_URL: 'http://new' }
-
 /** The settings and table for a command that contacts no backend, and so can do without their URLs. */
 export function loadOffline(overrides: { routes?: string; mode?: string }): { settings: Settings; table: RouteTable } {
   const { env } = process
   const settings = readProxySettings({
-    ...STAND_INS,
     ...env,
+    LEGACY_TARGET_URL: env.LEGACY_TARGET_URL?.trim() || 'http://legacy',
+    NEW_TARGET_URL: env.NEW_TARGET_URL?.trim() || 'http://new',
     ROUTES_FILE: overrides.routes ?? env.ROUTES_FILE,
     MIGRATION_MODE: overrides.mode ?? env.MIGRATION_MODE,
   })
