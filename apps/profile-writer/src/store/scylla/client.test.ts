@@ -1,0 +1,49 @@
+import { randomUUID } from 'node:crypto'
+import { Client, metrics } from 'cassandra-driver'
+import { expect, test, vi } from 'vitest'
+import { freshKeyspace, needsCassandra, queryCql } from '#test/cassandra.js'
+import { cleanUp } from '#test/processes.js'
+import { readWriterSettings } from '../../settings.js'
+import { openProfiles } from '../open.js'
+
+needsCassandra()
+
+/** Notes each statement that fails, and whether the driver tried it again. The database still gets them all. */
+function watchFailures() {
+  const failures = []
+  const { execute } = Client.prototype
+  const retries = vi.spyOn(metrics.DefaultMetrics.prototype, 'onUnavailableRetry')
+  vi.spyOn(Client.prototype, 'execute').mockImplementation(function (query, ...rest) {
+    retries.mockClear()
+    return execute.call(this, query, ...rest).catch((error) => {
+      const kind = query.includes(' IF ') ? 'transaction' : query.startsWith('SELECT') ? 'read' : 'write'
+      failures.push(`${kind} ${retries.mock.calls.length > 0 ? 'retried' : 'sent once'}`)
+      throw error
+    })
+  })
+  cleanUp(() => vi.restoreAllMocks())
+  return failures
+}
+
+test('an idempotent statement that fails is tried again, and a transaction never is', async () => {
+  const env = await freshKeyspace()
+  // With more replicas than nodes, one replica can be had and a quorum cannot.
+  const replication = `{'class': 'NetworkTopologyStrategy', '${readWriterSettings(env).SCYLLA_DATACENTER}': 15}`
+  await queryCql(env, `ALTER KEYSPACE ${env.SCYLLA_KEYSPACE} WITH replication = ${replication}`)
+  async function storeAt(SCYLLA_CONSISTENCY) {
+    const { store } = await openProfiles(readWriterSettings({ ...env, SCYLLA_CONSISTENCY }))
+    cleanUp(() => store.close())
+    return store
+  }
+  const [quorum, one] = [await storeAt('QUORUM'), await storeAt('ONE')]
+  const failures = watchFailures()
+  async function failuresOf(call) {
+    await expect(call).rejects.toMatchObject({ kind: 'unavailable' })
+    return failures.splice(0)
+  }
+  const change = { kind: 'merge', userId: randomUUID(), attributes: new Map([['a', '1']]), removed: [], ttlSeconds: 0 }
+
+  expect(await failuresOf(quorum.write({ ...change, time: 1 }))).toEqual(['write retried'])
+  expect(await failuresOf(quorum.swap(change, undefined))).toEqual(['transaction sent once', 'read retried'])
+  expect(await failuresOf(one.sharedSecret())).toEqual(['transaction sent once'])
+})
