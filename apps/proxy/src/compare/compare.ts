@@ -2,15 +2,18 @@ import { type RawHeaders, headerValues } from '../message/headers.js'
 import type { ComparedAnswer } from './answer.js'
 import { answerDifferences, statusFinding } from './answer-differences.js'
 import { MOST_DECODED_BYTES } from './content.js'
+import { type Sides, bounded } from './context.js'
 import {
   type Comparison,
   type Difference,
   type Finding,
   Incomparable,
   MATCHED,
+  type Row,
   excerpt,
   skipped,
 } from './difference.js'
+import { headContext } from './head-context.js'
 import type { CompareRules } from './rules.js'
 import type { Terms } from './terms.js'
 
@@ -38,9 +41,12 @@ export function compare(answers: Answers, terms: Terms, mostBytes = MOST_DECODED
     const baseline = repeat?.status === fresh.status && legacy.status !== fresh.status ? repeat : legacy
     if (baseline !== legacy) keepFirst(noise, statusFinding(legacy, fresh))
     const isNoise = repeat?.status === legacy.status ? noiseBetween(legacy, repeat, terms, mostBytes) : undefined
+    const contextOf = (found: Finding, sides: Sides): Row[] =>
+      bounded(found.context?.(sides) ?? headContext(found.path, baseline, fresh, sides, terms))
     answerDifferences(baseline, fresh, terms, mostBytes, (found) => {
       terms.spend?.(STEPS_A_FINDING)
-      keepFirst(isNoise?.(found) ? noise : differences, found)
+      if (isNoise?.(found)) keepFirst(noise, found)
+      else keepFirst(differences, found, terms.withContext ? contextOf : undefined)
     })
   } catch (error) {
     if (!(error instanceof Incomparable)) throw error
@@ -66,10 +72,16 @@ function agreeOn(name: string, legacy: RawHeaders, fresh: RawHeaders): boolean {
   return ours.length === theirs.length && ours.every((value, index) => value === theirs[index])
 }
 
-function keepFirst(groups: Map<string, Difference>, found: Finding): void {
+function keepFirst(
+  groups: Map<string, Difference>,
+  found: Finding,
+  contextOf?: (found: Finding, sides: Sides) => Row[],
+): void {
   const key = `${found.kind} ${found.path}`
   if (groups.size >= MOST_GROUPS || groups.has(key)) return
-  groups.set(key, { path: excerpt(found.path), kind: found.kind, ...found.describe() })
+  const difference = { path: excerpt(found.path), kind: found.kind, ...found.describe() }
+  const context = contextOf?.(found, { legacy: difference.legacy, new: difference.new })
+  groups.set(key, context ? { ...difference, context } : difference)
 }
 
 /** A value that changes by itself excuses another value there, but not another type, nor its absence. */

@@ -14,6 +14,13 @@ export const DIFFERENCE_KINDS = [
 
 export type DifferenceKind = (typeof DIFFERENCE_KINDS)[number]
 
+/** A line of each answer, or null where one has none. The difference itself is `marked`. */
+export interface Row {
+  readonly legacy: string | null
+  readonly new: string | null
+  readonly marked?: boolean
+}
+
 export interface Difference {
   /** What the report groups by: `status`, `header:location`, `body`, or a JSON path such as `$.items[*].price`. */
   readonly path: string
@@ -25,6 +32,8 @@ export interface Difference {
   readonly new: string | null
   /** Both values look like times or generated IDs. */
   readonly looksGenerated: boolean
+  /** What stood around it, with no secret in it. Only where the terms ask for it. */
+  readonly context?: Row[]
 }
 
 export type Comparison =
@@ -52,6 +61,8 @@ export interface Finding {
   /** The places of everything that contains it. */
   within?(): string[]
   describe(): Omit<Difference, 'path' | 'kind'>
+  /** Only while it is being reported. Takes the two values as `describe` has put them. */
+  context?(sides: Pick<Difference, 'legacy' | 'new'>): Row[]
 }
 
 const EXCERPT_LENGTH = 200
@@ -65,8 +76,8 @@ export function excerpts(legacy: string | null, fresh: string | null): Pick<Diff
   return { legacy: legacy && excerpt(legacy, start), new: fresh && excerpt(fresh, start) }
 }
 
-export function excerpt(text: string, start = 0): string {
-  const end = start + EXCERPT_LENGTH
+export function excerpt(text: string, start = 0, length = EXCERPT_LENGTH): string {
+  const end = start + length
   // Through a buffer, since a slice of a string keeps the whole of it in memory.
   return Buffer.from(`${start > 0 ? '…' : ''}${text.slice(start, end)}${text.length > end ? '…' : ''}`).toString()
 }

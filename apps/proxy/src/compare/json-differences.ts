@@ -10,6 +10,7 @@ import {
   isWithin,
   typeOf,
 } from './json.js'
+import { type Containers, jsonContext } from './json-context.js'
 import { type Path, exactPath, groupPath, matchesAny, matchesPath } from './json-path.js'
 import { masked } from './rules.js'
 import { REDACTED, type Secrets, isSecretField, redactJson } from './secrets.js'
@@ -27,14 +28,20 @@ interface Item {
 }
 
 export function jsonDifferences(legacy: Json, fresh: Json, terms: Terms, report: (finding: Finding) => void): void {
-  new Walk(terms, [], (kind, path, one, other) => report(finding(kind, path, one, other, terms.secrets))).visit(
-    legacy,
-    fresh,
-  )
+  const walk: Walk = new Walk(terms, [], (kind, path, one, other) => {
+    const found = finding(kind, path, one, other, terms.secrets)
+    report(
+      terms.withContext ? { ...found, context: (sides) => jsonContext(path, walk.containers, sides, terms) } : found,
+    )
+  })
+  walk.visit(legacy, fresh)
 }
 
 /** Goes through two values side by side. */
 class Walk {
+  /** By depth, down to the value that is being visited. */
+  readonly containers: Containers[] = []
+
   constructor(
     private readonly terms: Terms,
     private readonly path: (string | number)[],
@@ -45,9 +52,11 @@ class Walk {
     if (legacy === fresh || matchesAny(this.terms.rules.ignore, this.path)) return
     this.terms.spend?.(1 + this.path.length)
     if (Array.isArray(legacy) && Array.isArray(fresh)) {
+      this.containers[this.path.length] = [legacy, fresh]
       if (matchesAny(this.terms.rules.unordered, this.path)) this.visitUnordered(legacy, fresh)
       else this.visitOrdered(legacy, fresh)
     } else if (isObject(legacy) && isObject(fresh)) {
+      this.containers[this.path.length] = [legacy, fresh]
       this.visitObjects(legacy, fresh)
     } else {
       const kind = this.kindOfDifference(legacy, fresh)

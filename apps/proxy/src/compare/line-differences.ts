@@ -1,4 +1,5 @@
 import { diffArrays } from 'diff'
+import { type Spot, lineContext } from './context.js'
 import { type Finding, excerpts } from './difference.js'
 import { masked } from './rules.js'
 import { REDACTED, mentionsSecret } from './secrets.js'
@@ -22,7 +23,7 @@ export function lineDifferences(legacy: string, fresh: string, terms: Terms, rep
     { value: theirs, removed: false, added: true },
   ]
 
-  let line = 1
+  let [line, freshLine] = [1, 1]
   let removed: string[] = []
   let added: string[] = []
   const endHunk = (): void => {
@@ -34,9 +35,18 @@ export function lineDifferences(legacy: string, fresh: string, terms: Terms, rep
         ...textExcerpts(one, other, terms),
         looksGenerated: false,
       })
-      if (one !== other) report({ path: 'body', kind: 'line', place: at, describe })
+      const [ourStart, theirStart, lost, gained] = [line - 1, freshLine - 1, removed.length, added.length]
+      const spot = (lines: string[], start: number, changed: number): Spot => ({
+        lines,
+        start: start + Math.min(offset, changed),
+        end: start + Math.min(offset + 1, changed),
+      })
+      const context: Finding['context'] = (sides) =>
+        lineContext(spot(ours, ourStart, lost), spot(theirs, theirStart, gained), sides, terms.secrets)
+      if (one !== other) report({ path: 'body', kind: 'line', place: at, describe, context })
     }
     line += removed.length
+    freshLine += added.length
     removed = added = []
   }
   for (const change of changes) {
@@ -45,6 +55,7 @@ export function lineDifferences(legacy: string, fresh: string, terms: Terms, rep
     else {
       endHunk()
       line += change.value.length
+      freshLine += change.value.length
     }
   }
   endHunk()

@@ -8,6 +8,8 @@ export interface Terms {
   readonly secrets: Secrets
   /** Legacy's answer comes from a capture, so a redacted value in it stands for any value. */
   readonly legacyIsRedacted?: boolean
+  /** Each difference comes with its context, which only a sample needs. */
+  readonly withContext?: boolean
   /** Hears of the work done, in steps of about one value visited. It may throw an Incomparable to give up. */
   readonly spend?: (steps: number) => void
 }

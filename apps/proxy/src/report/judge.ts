@@ -1,6 +1,6 @@
 import { redactBody, redactHead } from '../capture/redact.js'
 import type { ComparedAnswer } from '../compare/answer.js'
-import { areIdentical } from '../compare/compare.js'
+import { type Answers, areIdentical } from '../compare/compare.js'
 import { type Comparison, MATCHED, excerpt, skipped } from '../compare/difference.js'
 import type { Terms } from '../compare/terms.js'
 import type { Collected } from '../forward/collect.js'
@@ -9,6 +9,7 @@ import { headerValue } from '../message/headers.js'
 import type { RequestHead } from '../message/message.js'
 import { Comparer } from './comparer.js'
 import { curlCommand, requestLine } from './curl.js'
+import { ignoreRule } from './ignore-rule.js'
 import type { Reproduce } from './route-tally.js'
 import type { Tally } from './tally.js'
 
@@ -58,14 +59,19 @@ export class Judge {
 
   private async examine(trial: Trial, fresh: ComparedAnswer): Promise<void> {
     const { terms, askAgain } = trial
-    const answers = { legacy: trial.legacy.answer, new: fresh }
+    let answers: Answers = { legacy: trial.legacy.answer, new: fresh }
     let comparison = await this.comparer.compare(answers, terms)
     const { method } = trial.legacy.request
     if (comparison.result === 'mismatched' && terms.rules.learnNoise && (method === 'GET' || method === 'HEAD')) {
       const repeat = askAgain && this.mayRepeat() ? (await askAgain()).answer : undefined
       const sifted = repeat && (await this.comparer.compare({ ...answers, repeat }, terms))
-      if (sifted && sifted.result !== 'skipped') comparison = sifted
+      if (sifted && sifted.result !== 'skipped') [answers, comparison] = [{ ...answers, repeat }, sifted]
       else this.tally.of(trial.route).counts.noiseUnchecked++
+    }
+    // Few mismatches become samples, so only those pay for their context.
+    if (comparison.result === 'mismatched' && this.tally.wantsSample(trial.route, comparison.differences)) {
+      const inContext = await this.comparer.compare(answers, { ...terms, withContext: true })
+      if (inContext.result === 'mismatched') comparison = inContext
     }
     this.count(trial, comparison)
   }
@@ -80,7 +86,11 @@ export class Judge {
   }
 
   private count(trial: Trial, comparison: Comparison): void {
-    this.tally.add(trial.route, comparison, () => reproduce(trial))
+    let request: ReturnType<Reproduce> | undefined
+    this.tally.add(trial.route, comparison, (difference) => ({
+      ...(request ??= reproduce(trial)),
+      rule: ignoreRule(difference, trial.terms.rules),
+    }))
     this.onSettled?.(trial, comparison)
   }
 }

@@ -3,6 +3,8 @@ import { DIFFERENCE_KINDS } from '../compare/difference.js'
 
 export const count = z.int().min(0)
 
+const row = z.object({ legacy: z.string().nullable(), new: z.string().nullable(), marked: z.boolean().optional() })
+
 const sample = z.object({
   time: z.string(),
   requestId: z.string().optional(),
@@ -14,6 +16,10 @@ const sample = z.object({
   curl: z.string(),
   /** Absent where legacy's answer came from a file. */
   legacyCurl: z.string().optional(),
+  /** The lines around the difference. Noise has none. */
+  context: z.array(row).optional(),
+  /** A line for the route's `compare` key that would leave this difference out. */
+  rule: z.string().optional(),
 })
 
 const group = z.object({

@@ -10,8 +10,10 @@ const buckets = z.array(count).length(LATENCY_BUCKETS)
 export const savedRoute = routeCounts.extend({ latency: z.object({ legacy: buckets, new: buckets }) })
 export type SavedRoute = z.output<typeof savedRoute>
 
-/** Tells how to send an exchange's request again. Only called for a sample that is kept. */
-export type Reproduce = () => Pick<Sample, 'request' | 'requestId' | 'curl' | 'legacyCurl'>
+/** Tells how to send an exchange's request again, and how to leave its difference out. Only called for a sample that is kept. */
+export type Reproduce = (
+  difference: Difference,
+) => Pick<Sample, 'request' | 'requestId' | 'curl' | 'legacyCurl' | 'rule'>
 
 /** One route's part of the report. */
 export class RouteTally {
@@ -26,7 +28,7 @@ export class RouteTally {
   }
 
   note(list: 'differences' | 'noise', difference: Difference, time: string, reproduce: Reproduce): void {
-    const { path, kind, at, legacy, looksGenerated } = difference
+    const { path, kind, at, legacy, looksGenerated, context } = difference
     const groups = this.counts[list]
     let group = groups.find((known) => known.path === path && known.kind === kind)
     if (!group) {
@@ -39,7 +41,12 @@ export class RouteTally {
     group.lastSeen = time
     if (!looksGenerated) group.suggestion = undefined
     if (group.samples.length < MOST_SAMPLES)
-      group.samples.push({ time, at, legacy, new: difference.new, ...reproduce() })
+      group.samples.push({ time, at, legacy, new: difference.new, context, ...reproduce(difference) })
+  }
+
+  wantsSample({ path, kind }: Difference): boolean {
+    const group = this.counts.differences.find((known) => known.path === path && known.kind === kind)
+    return (group?.samples.length ?? 0) < MOST_SAMPLES
   }
 
   report(): RouteReport {

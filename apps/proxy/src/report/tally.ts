@@ -1,4 +1,4 @@
-import type { Comparison } from '../compare/difference.js'
+import type { Comparison, Difference } from '../compare/difference.js'
 import type { RouteReport } from './report.js'
 import { type Reproduce, RouteTally, type SavedRoute } from './route-tally.js'
 
@@ -27,10 +27,14 @@ export class Tally {
     this.onCounted?.(route, comparison)
     if (comparison.differences.length + comparison.noise.length === 0) return
     const time = new Date().toISOString()
-    let request: ReturnType<Reproduce> | undefined
     for (const list of ['differences', 'noise'] as const) {
-      for (const difference of comparison[list]) tally.note(list, difference, time, () => (request ??= reproduce()))
+      for (const difference of comparison[list]) tally.note(list, difference, time, reproduce)
     }
+  }
+
+  /** Whether any of these would be kept as a sample. */
+  wantsSample(route: string, differences: readonly Difference[]): boolean {
+    return differences.some((difference) => this.of(route).wantsSample(difference))
   }
 
   /** Forgets the routes whose name fails `test`. */
@@ -41,6 +45,12 @@ export class Tally {
   /** Also of a route with nothing counted, for which it keeps nothing. */
   reportOf(route: string): RouteReport {
     return (this.routes.get(route) ?? new RouteTally(route)).report()
+  }
+
+  /** Cheap enough to ask of every route. */
+  scoreOf(route: string): Pick<RouteReport, 'matched' | 'mismatched'> {
+    const { matched = 0, mismatched = 0 } = this.routes.get(route)?.counts ?? {}
+    return { matched, mismatched }
   }
 
   report(): RouteReport[] {
