@@ -15,6 +15,18 @@ export class Metrics {
   readonly copies = this.counter('copies', 'Shadow copies sent, by status or failure', 'backend', 'outcome')
   readonly copyDurations = this.histogram('copy', 'Time that a backend took to answer a copy', 'backend')
   readonly skippedCopies = this.counter('copies_skipped', 'Shadowed requests that were not copied', 'reason')
+  readonly deliveries = this.counter(
+    'sync_deliveries',
+    'Attempts to deliver a journaled write, by status or failure',
+    'backend',
+    'outcome',
+  )
+  readonly deliveryDurations = this.histogram(
+    'sync_delivery',
+    'Time that a backend took to answer a delivery',
+    'backend',
+  )
+  readonly comparisons = this.counter('comparisons', 'Pairs of answers that were compared', 'result')
   readonly refusals = new FastCounter(this.registry, 'strangler_refusals_total', 'Requests refused before routing', [
     'reason',
   ])

@@ -23,6 +23,11 @@ abstract class Series<Value> {
     for (const label of this.values.keys()) if (!test(label)) this.values.delete(label)
   }
 
+  /** Visits the values under one first label. */
+  each(first: Label, visit: (value: Readonly<Value>, second: Label, third: Label) => void): void {
+    this.values.get(first)?.forEach((inner, second) => inner.forEach((value, third) => visit(value, second, third)))
+  }
+
   protected abstract create(): Value
   protected abstract describe(value: Value, labels: Sample['labels']): Sample[]
 
@@ -66,7 +71,7 @@ export class FastCounter extends Series<{ count: number }> {
   }
 }
 
-const BOUNDS_MS = [1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000, Infinity]
+export const BOUNDS_MS = [1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000, Infinity]
 
 interface Durations {
   readonly counts: number[]

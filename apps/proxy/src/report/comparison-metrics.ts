@@ -11,7 +11,6 @@ const QUANTILES = [
 
 /** Returns what counts a comparison. The counters start at zero with the process, as Prometheus expects. */
 export function comparisonMetrics(metrics: Metrics, tally: () => Tally): (route: string, it: Comparison) => void {
-  const results = metrics.counter('comparisons', 'Pairs of answers that were compared', 'result')
   const skips = metrics.counter('comparisons_skipped', 'Shadowed requests with no comparison', 'reason')
   const differences = metrics.counter('differences', 'Differences between two answers', 'kind')
   const noise = metrics.counter('noise', 'Differences where legacy also disagrees with itself', 'kind')
@@ -32,7 +31,7 @@ export function comparisonMetrics(metrics: Metrics, tally: () => Tally): (route:
 
   return (route, comparison) => {
     if (comparison.result === 'skipped') return skips.add(route, comparison.reason)
-    results.add(route, comparison.result)
+    metrics.comparisons.add(route, comparison.result)
     for (const { kind } of comparison.differences) differences.add(route, kind)
     for (const { kind } of comparison.noise) noise.add(route, kind)
   }

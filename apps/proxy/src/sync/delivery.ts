@@ -10,7 +10,6 @@ import { headersForNew } from '../forward/toward-new.js'
 import { type RawHeaders, filterHeaders, headerValue } from '../message/headers.js'
 import { type AnswerHead, type RequestHead, isPassing, isSuccess } from '../message/message.js'
 import type { Metrics } from '../metrics/metrics.js'
-import type { FastCounter } from '../metrics/series.js'
 import type { Judge } from '../report/judge.js'
 import type { Tally } from '../report/tally.js'
 import type { Route } from '../routing/route.js'
@@ -40,15 +39,12 @@ export interface DeliveryParts {
 /** Sends one journaled write to its backend, says what came of it, and has the two answers compared. */
 export class Delivery {
   private readonly backends: Backends
-  private readonly attempts: FastCounter
   private routes = new Map<string, Route>()
   private origins = new Map<string, string>()
   private comparing = 0
 
   constructor(private readonly parts: DeliveryParts) {
     this.backends = new Backends(parts.settings.BACKEND_CA_FILE)
-    const help = 'Attempts to deliver a journaled write, by status or failure'
-    this.attempts = parts.metrics.counter('sync_deliveries', help, 'backend', 'outcome')
     this.follow()
     parts.table.onSwap(() => this.follow())
   }
@@ -75,7 +71,7 @@ export class Delivery {
   }
 
   private async send(write: Write, isRetry: boolean): Promise<Attempt> {
-    const { settings, log } = this.parts
+    const { settings, metrics, log } = this.parts
     const origin = this.origins.get(write.to)
     if (!origin) return { result: 'refused', reason: `no route names the backend ${write.to} any more` }
     const route = this.routes.get(write.route)
@@ -91,7 +87,7 @@ export class Delivery {
       )
       if (asked.verdict === 'granted') granted = asked.headers
       else {
-        this.attempts.add(write.route, write.to, asked.verdict === 'denied' ? 'unauthorized' : 'authorize_failed')
+        metrics.deliveries.add(write.route, write.to, asked.verdict === 'denied' ? 'unauthorized' : 'authorize_failed')
         const status = asked.verdict === 'denied' ? asked.answer.status : undefined
         if (!status || isPassing(status)) return { result: 'failed', unreachable: false, retryAfter: 0 }
         return { result: 'refused', reason: `the session check answered ${status}` }
@@ -105,7 +101,8 @@ export class Delivery {
     if (!isRetry) this.parts.onCopy(write.route, write.to, copy.method, result)
     // A status settles it, even if the rest of the answer is lost.
     const head = result.answer ?? result.head
-    this.attempts.add(write.route, write.to, head?.status ?? result.failure!.kind)
+    metrics.deliveries.add(write.route, write.to, head?.status ?? result.failure!.kind)
+    if (result.answer) metrics.deliveryDurations.observe(result.answer.milliseconds, write.route, write.to)
     if (!head || isPassing(head.status)) {
       return { result: 'failed', unreachable: !head && neverArrived(result.failure!), retryAfter: retryAfter(head) }
     }
