@@ -15,7 +15,8 @@ build: node_modules/.package-lock.json ## Install dependencies, check types and 
 demo: build ## Walk a migration from legacy to full on loopback (ARGS=--stay keeps it up)
 	node dist/apps/proxy/src/cli/main.js demo $(ARGS)
 
-lint: node_modules/.package-lock.json ## Run the linter and check the formatting
+lint: node_modules/.package-lock.json ## Check the dashboard's types, run the linter and check the formatting
+	$(BIN)/tsc -p apps/proxy/dashboard
 	$(BIN)/eslint .
 	$(BIN)/prettier --check --log-level warn .
 
@@ -23,7 +24,7 @@ format: node_modules/.package-lock.json ## Format every file
 	$(BIN)/prettier --write --log-level warn .
 
 test: build lint ## Check types, lint, and run every test, also on a real Cassandra (ARGS=name picks files)
-	scripts/system-packages java:default-jre-headless mvn:maven litmus:litmus apache2:apache2-bin openssl:openssl curl:curl || true
+	scripts/system-packages java:default-jre-headless mvn:maven litmus:litmus apache2:apache2-bin openssl:openssl curl:curl chromium:chromium || true
 	$(BIN)/vitest run $(ARGS)
 
 bench: build $(ENVOY)/bin/envoy ## Measure the proxy beside its peers, on an idle machine (ARGS=--help lists the parts)

@@ -4,6 +4,7 @@ import type { Logger } from '#service/logger.js'
 import type { Stoppable } from '#service/shutdown.js'
 import { buildAdmin } from './admin/app.js'
 import { addBackendsApi } from './admin/backends-api.js'
+import { addDashboardApi } from './admin/dashboard-api.js'
 import { addReportApi } from './admin/report-api.js'
 import { addRoutesApi } from './admin/routes-api.js'
 import { addSyncApi } from './admin/sync-api.js'
@@ -15,6 +16,7 @@ import { addControlMetrics } from './control/control-metrics.js'
 import type { CopyListener } from './forward/exchange.js'
 import type { Guard } from './guard/guard.js'
 import { Metrics } from './metrics/metrics.js'
+import { Timeline } from './metrics/timeline.js'
 import { Judge } from './report/judge.js'
 import { LiveReport } from './report/live-report.js'
 import { Copies } from './shadow/copies.js'
@@ -59,6 +61,7 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
     ...(recorder ? [recorder] : []),
   ]
   const traffic = buildTraffic({ ...parts, sync, observers })
+  const timeline = new Timeline({ table, metrics, backlogOf: (route) => sync.standingOf(route).backlog, now: Date.now })
   let notReady: string | undefined = 'starting'
   const admin = buildAdmin({
     token: settings.ADMIN_TOKEN,
@@ -67,6 +70,7 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
         addRoutesApi(api, table, cockpit)
         addReportApi(api, report)
         addSyncApi(api, sync, log)
+        addDashboardApi(api, { table, cockpit, report, timeline })
       },
       '/backends': (scope) => addBackendsApi(scope, settings, table),
     },
@@ -80,6 +84,7 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
       const address = await listen(traffic.app, settings.LISTEN_ADDR, 'LISTEN_ADDR')
       sync.start()
       cockpit.rollout.start()
+      timeline.start()
       notReady = undefined
       return { address, admin: adminAddress }
     },
@@ -88,6 +93,7 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
     // The admin port stays up to the end, so that probes and the last scrape are answered.
     async stop() {
       table.stopWatching()
+      timeline.stop()
       cockpit.rollout.stop()
       await traffic.drain()
       await Promise.all([copies.drain(), sync.stop()])

@@ -2,6 +2,7 @@ import Fastify, { type FastifyInstance } from 'fastify'
 import type { Registry } from 'prom-client'
 import { addProbes } from '#service/probes.js'
 import { denial } from './access.js'
+import { addDashboardPage } from './dashboard-page.js'
 import { sendProblem } from './problem.js'
 
 export interface AdminParts {
@@ -12,12 +13,17 @@ export interface AdminParts {
   readonly whyNotReady: () => string | undefined
 }
 
-/** The admin port: open probes and metrics, and the API behind the token. */
+/** The admin port: open probes, metrics and the dashboard's page, and the API behind the token. */
 export function buildAdmin({ token, guarded, registry, whyNotReady }: AdminParts): FastifyInstance {
   const app = Fastify({ requestTimeout: 30_000 })
   addProbes(app, registry, whyNotReady)
+  addDashboardPage(app)
   app.setNotFoundHandler((_, reply) =>
-    sendProblem(reply, 404, 'Try /healthz, /readyz, /metrics, /api/routes, /api/report or /backends/NAME/.'),
+    sendProblem(
+      reply,
+      404,
+      'Try / for the dashboard, /healthz, /readyz, /metrics, /api/routes, /api/report or /backends/NAME/.',
+    ),
   )
   for (const [prefix, addRoutes] of Object.entries(guarded)) {
     app.register(

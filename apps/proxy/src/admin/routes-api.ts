@@ -1,13 +1,11 @@
-import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify'
-import { z } from 'zod'
-import { InputError } from '#service/input-error.js'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { z } from 'zod'
 import type { LiveTable } from '../config/live-table.js'
 import type { Cause } from '../control/change.js'
 import type { Cockpit } from '../control/cockpit.js'
-import { Refusal } from '../control/refusal.js'
 import { type Status, changedRouteSchema, historySchema, statusSchema } from '../control/status.js'
 import { parseMode } from '../routing/mode.js'
-import { sendProblem } from './problem.js'
+import { answering, sendError } from './answers.js'
 
 interface Call {
   Params: { name: string }
@@ -25,7 +23,6 @@ const body = {
   required: ['mode'],
 } as const
 
-const answering = (schema: z.ZodType): object => ({ response: { 200: z.toJSONSchema(schema, { target: 'draft-7' }) } })
 const ALL = answering(statusSchema)
 const ONE = { params, ...answering(changedRouteSchema) }
 
@@ -49,7 +46,7 @@ export function addRoutesApi(parent: FastifyInstance, table: LiveTable, cockpit:
   }
 
   parent.register((api, _, done) => {
-    api.setErrorHandler((error: FastifyError, _, reply) => sendProblem(reply, statusOf(error), error.message))
+    api.setErrorHandler(sendError)
     api.get('/routes', { schema: ALL }, ofAll)
     api.get<Call>('/routes/:name', { schema: ONE }, ofOne)
     for (const [method, takes] of [
@@ -83,9 +80,4 @@ export function addRoutesApi(parent: FastifyInstance, table: LiveTable, cockpit:
 
 function operator({ ip }: FastifyRequest): Cause {
   return { by: 'operator', peer: ip }
-}
-
-function statusOf(error: FastifyError): number {
-  if (error instanceof Refusal) return error.kind === 'unknown_route' ? 404 : 409
-  return error instanceof InputError ? 400 : (error.statusCode ?? 500)
 }

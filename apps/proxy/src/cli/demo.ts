@@ -6,7 +6,7 @@ export function addDemoCommand(program: Command): void {
     .description(
       'start a monolith, profile-writer and the proxy on loopback, walk from legacy to full, then roll out and back',
     )
-    .option('--stay', 'keep all three up afterwards, until Ctrl-C')
+    .option('--stay', 'keep all three up afterwards, with traffic for the dashboard, until Ctrl-C')
     .action(async ({ stay }: { stay?: true }) => {
       const { runDemo } = await import('../demo/demo.js')
       await runDemo(stay ?? false)

@@ -10,6 +10,7 @@ import { type Copy, type Destination, Sender } from '../replay/sender.js'
 import { requestLine } from '../report/curl.js'
 import { Tally } from '../report/tally.js'
 import { parseHeaderLine } from './explain.js'
+import { htmlWriter } from './html-file.js'
 import { loadOffline } from './offline-table.js'
 import type { ReplayOptions } from './replay.js'
 import { type Summary, summaryText, whyFailed } from './replay-summary.js'
@@ -21,6 +22,13 @@ export async function runReplay(files: string[], options: ReplayOptions): Promis
   const destination = destinationOf(options)
   if (files.length === 0 && process.stdin.isTTY) throw new InputError('name a file to replay, or - for standard input')
   const inputs = findInputs(files.length > 0 ? files : ['-'])
+  const writeHtml =
+    options.html === undefined
+      ? undefined
+      : htmlWriter(
+          options.html,
+          inputs.map(({ name }) => name),
+        )
   const { settings, table } = loadOffline({ routes: options.routes })
   const headers = (options.header ?? []).flatMap(parseHeaderLine)
   const tally = new Tally()
@@ -61,12 +69,22 @@ export async function runReplay(files: string[], options: ReplayOptions): Promis
   const complaints = totals.unreadableFiles.length > 0 ? totals.unreadableFiles : failure ? [failure] : []
   for (const complaint of complaints) console.error(printable(complaint))
   process.exitCode = totals.unreadableFiles.length > 0 ? 2 : complaints.length
+  writeHtml?.({
+    title: titleOf(destination),
+    notes: summaryText(summary).split('\n'),
+    failure: complaints.join(' '),
+    report,
+  })
 }
 
 function destinationOf({ legacy, new: fresh, target, dryRun }: ReplayOptions): Destination {
   if (legacy && fresh) return { legacy, new: fresh }
   if (target ?? dryRun) return { target: target ?? '' }
   throw new InputError('say where to send the requests: --legacy URL --new URL, or --target URL')
+}
+
+function titleOf(to: Destination): string {
+  return 'target' in to ? `Replay: ${to.target} against the recorded answers` : `Replay: ${to.new} against ${to.legacy}`
 }
 
 /** The first signal ends the run with its report, and a second one at once. */

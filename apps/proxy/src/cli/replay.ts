@@ -3,6 +3,7 @@ import { positiveDuration, refuse, share, textValue, wholeNumber } from '#servic
 import { host, method, origin } from '../config/values.js'
 import type { Selection } from '../replay/selection.js'
 import { parsePattern } from '../routing/pattern.js'
+import { htmlOption } from './html-file.js'
 import { optionValue, optionValues } from './option-value.js'
 
 export interface ReplayOptions extends Selection {
@@ -19,6 +20,7 @@ export interface ReplayOptions extends Selection {
   readonly maxMismatch?: number
   readonly dryRun?: true
   readonly json?: true
+  readonly html?: string
 }
 
 function amount(unit: string, whatWorks: string): (text: string) => number {
@@ -72,6 +74,7 @@ export function addReplayCommand(program: Command): void {
     )
     .option('--dry-run', 'list what would be sent, and send nothing')
     .option('--json', 'print JSON')
+    .addOption(htmlOption().conflicts('dryRun'))
     .action(async (files: string[], options: ReplayOptions) => {
       const { runReplay } = await import('./replay-run.js')
       await runReplay(files, options)

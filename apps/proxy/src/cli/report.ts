@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { reportSchema } from '../report/report.js'
 import { adminOption, callAdmin } from './admin-client.js'
+import { htmlOption, htmlWriter } from './html-file.js'
 import { reportText } from '../report/report-text.js'
 
 export function addReportCommand(program: Command): void {
@@ -10,9 +11,12 @@ export function addReportCommand(program: Command): void {
     .addOption(adminOption())
     .option('--reset', 'begin a new report after showing this one')
     .option('--json', 'print JSON, with every sample')
-    .action(async ({ admin, reset, json }: { admin?: string; reset?: true; json?: true }) => {
+    .addOption(htmlOption())
+    .action(async ({ admin, reset, json, html }: { admin?: string; reset?: true; json?: true; html?: string }) => {
+      const writeHtml = html === undefined ? undefined : htmlWriter(html)
       const report = await callAdmin({ admin, method: reset ? 'DELETE' : 'GET', path: '/report' }, reportSchema)
       console.log(json ? JSON.stringify(report) : `Since ${report.since}\n\n${reportText(report)}`)
+      writeHtml?.({ title: 'Differences between legacy and new', notes: [], report })
       if (report.routes.some(({ mismatched }) => mismatched > 0)) process.exitCode = 1
     })
 }

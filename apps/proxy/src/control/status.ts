@@ -33,6 +33,7 @@ export const statusSchema = z.object({
   routes: z.array(routeStatus),
   refusal: z.string().optional(),
   warning: z.string().optional(),
+  fleet: z.object({ replicas: z.number(), away: z.boolean(), risks: z.array(z.string()) }).optional(),
 })
 
 export type Status = z.output<typeof statusSchema>

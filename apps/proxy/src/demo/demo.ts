@@ -1,17 +1,17 @@
+import { once } from 'node:events'
 import { playCutover } from './cutover.js'
 import { Migration } from './migration.js'
 import { Stage } from './stage.js'
 import { USERS } from './users.js'
+import { keepVisiting } from './visitors.js'
 import { playWalk } from './walk.js'
 
 export async function runDemo(stay: boolean): Promise<void> {
   const stage = new Stage()
-  const interrupted = new Promise((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve)
-  })
+  const interruption = new AbortController()
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => interruption.abort())
   try {
-    await Promise.race([play(stage, stay), interrupted])
-    if (stay) await interrupted
+    await Promise.race([play(stage, stay, interruption.signal), once(interruption.signal, 'abort')])
   } finally {
     await stage.stop()
   }
@@ -20,12 +20,13 @@ export async function runDemo(stay: boolean): Promise<void> {
   process.exit()
 }
 
-async function play(stage: Stage, stay: boolean): Promise<void> {
+async function play(stage: Stage, stay: boolean, signal: AbortSignal): Promise<void> {
   const migration = await Migration.start(stage)
   const { urls } = migration
   console.log(`proxy   ${urls.proxy}  (admin ${urls.admin})`)
   console.log(`legacy  ${urls.legacy}  (legacy-stub, playing the monolith)`)
   console.log(`new     ${urls.new}  (profile-writer, on its embedded store)`)
+  console.log(`\nThe dashboard is at ${urls.admin}/${stay ? '' : ' while this runs; --stay keeps it up'}`)
   console.log(`\nAt each step ${USERS.length} users send POST /api/v1/profile/update to the proxy.\n`)
 
   await playWalk(migration)
@@ -34,12 +35,18 @@ async function play(stage: Stage, stay: boolean): Promise<void> {
     '\nAs the table shows, going back from full would have lost writes. Now again, with sync, guard and rollout:\n',
   )
   await playCutover(migration)
-  if (stay) printInvitation(migration)
+  if (!stay) return
+  printInvitation(migration)
+  await keepVisiting(migration, signal)
 }
 
 function printInvitation({ urls, routesFile }: Migration): void {
   console.log(`
-All three stay up until Ctrl-C. The routes are in ${routesFile}. Try:
+All three stay up until Ctrl-C, with some traffic and the planted bug. Open the dashboard:
+
+  ${urls.admin}/
+
+The routes are in ${routesFile}. Or try:
 
   strangler status --admin ${urls.admin}
   strangler mode profile-update full --admin ${urls.admin}

@@ -22,10 +22,10 @@ export interface ReportParts {
 /** The running proxy's report: it follows the routes file, feeds the metrics and is kept on disk. */
 export class LiveReport implements Observer {
   readonly tally: Tally
+  since = ''
   private readonly coverage = new Coverage()
   private readonly file: Store<SavedReport>
   private readonly timer = setInterval(() => void this.save(), SAVE_EVERY_MS).unref()
-  private since = ''
   private changed = false
   private saving: Promise<void> | undefined
 
@@ -54,7 +54,11 @@ export class LiveReport implements Observer {
   read(): Report {
     const { current } = this.parts.table
     const routes = current.routes.map(({ name }) => this.tally.reportOf(name))
-    return { since: this.since, routes, coverage: this.coverage.busiest(current) }
+    return { since: this.since, routes, coverage: this.unclaimed() }
+  }
+
+  unclaimed(): Report['coverage'] {
+    return this.coverage.busiest(this.parts.table.current)
   }
 
   /** Begins anew, and returns the report as it stood. */

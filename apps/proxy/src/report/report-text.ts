@@ -6,7 +6,7 @@ export function printable(text: string): string {
 }
 
 /** Rounded down, so that only a perfect score reads 100%. */
-function percent(share: number): string {
+export function percent(share: number): string {
   return `${Math.floor(share * 10_000 + 1e-9) / 100}%`
 }
 

@@ -1,0 +1,32 @@
+/** Null where a step has no value, which leaves a gap. */
+export type Values = readonly (number | null)[]
+
+/** From a value's index, and from the value, to a place in a box of 100 by 100. */
+export interface Scale {
+  x(at: number): number
+  y(value: number): number
+}
+
+/** The next number whose half is round too. */
+export function roundUp(value: number): number {
+  const unit = 10 ** Math.floor(Math.log10(value))
+  return unit * [1, 2, 3, 4, 6, 8, 10].find((factor) => factor * unit >= value)!
+}
+
+export function linePath(values: Values, scale: Scale): string {
+  const step = (value: number | null, at: number): string => {
+    if (value === null) return ''
+    const point = `${scale.x(at).toFixed(2)} ${scale.y(value).toFixed(2)}`
+    // With a length of zero, a lone value still shows as a dot.
+    return (values[at - 1] ?? null) === null ? `M${point}h0` : `L${point}`
+  }
+  return values.map(step).join('')
+}
+
+export function areaPath(values: Values, scale: Scale): string {
+  const outline = linePath(
+    values.map((value) => value ?? 0),
+    scale,
+  )
+  return `${outline}V100H${scale.x(0)}Z`
+}

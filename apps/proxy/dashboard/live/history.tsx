@@ -1,0 +1,101 @@
+import type { VNode } from 'preact'
+import type { Change } from '../../src/control/change.js'
+import { printable } from '../../src/report/report-text.js'
+import { dateTime, moment } from '../common/format.js'
+import { Empty, Panel } from '../common/panel.js'
+import { routeLink } from './place.js'
+import { usePoll } from './use-poll.js'
+
+export interface Trail {
+  readonly history: Change[]
+}
+
+const MOST_RECENT = 6
+
+const EVENTS: Record<Change['event'], string> = {
+  mode: '',
+  override_dropped: 'override dropped',
+  rolled_back: 'rolled back',
+  frozen: 'frozen',
+  paused: 'rollout paused',
+  resumed: 'rollout resumed',
+}
+
+function When({ time }: Change): VNode {
+  return (
+    <time class="quiet" dateTime={time} title={dateTime(time)}>
+      {moment(time)}
+    </time>
+  )
+}
+
+function What({ event, by, from, to }: Change): VNode {
+  const move = from !== to ? `${from} → ${to}` : event === 'mode' && `kept in ${to}`
+  return <span class={by === 'guard' ? 'deed bad' : 'deed'}>{[move, EVENTS[event]].filter(Boolean).join(', ')}</span>
+}
+
+export function RecentChanges({ history }: Trail): VNode {
+  return (
+    <Panel title="Recent changes" aside={<a href="#/history">All</a>}>
+      {history.length === 0 ? (
+        <p class="chart blank">The mode has not changed yet.</p>
+      ) : (
+        <ul class="recent">
+          {history
+            .slice(-MOST_RECENT)
+            .reverse()
+            .map((change) => (
+              <li title={change.reason}>
+                <When {...change} />
+                <What {...change} />
+                <span class="quiet">{change.by}</span>
+              </li>
+            ))}
+        </ul>
+      )}
+    </Panel>
+  )
+}
+
+export function HistoryPage(): VNode {
+  const { data, error } = usePoll<Trail>('history')
+  if (!data) return <Empty title={error?.message ?? 'Loading…'} />
+  return (
+    <Panel title="History of modes">
+      {data.history.length === 0 ? (
+        <Empty title="No change yet">
+          Each change by an operator, the guard, a rollout or the settings is listed here.
+        </Empty>
+      ) : (
+        <table class="history">
+          <thead>
+            <tr>
+              {['Time', 'Route', 'Change', 'By', 'Reason'].map((name) => (
+                <th>{name}</th>
+              ))}
+            </tr>
+          </thead>
+          <tbody>
+            {data.history.toReversed().map((change) => (
+              <tr>
+                <td>
+                  <When {...change} />
+                </td>
+                <td>
+                  <a href={routeLink(change.route)}>{change.route}</a>
+                </td>
+                <td>
+                  <What {...change} />
+                </td>
+                <td>
+                  {change.by} <span class="quiet">{change.peer}</span>
+                </td>
+                <td>{printable(change.reason ?? '')}</td>
+              </tr>
+            ))}
+          </tbody>
+        </table>
+      )}
+    </Panel>
+  )
+}

@@ -1,0 +1,40 @@
+import type { VNode } from 'preact'
+import type { Status } from '../../src/control/status.js'
+import { clock, sentence } from '../common/format.js'
+
+/** What is wrong with the proxy as a whole. */
+export function Notices({
+  status: { fleet, refusal, warning },
+  lostAt,
+}: {
+  status: Status
+  lostAt: number | undefined
+}): VNode {
+  return (
+    <div class="notices" role="alert">
+      {lostAt && (
+        <p class="notice bad">
+          <strong>The proxy does not answer.</strong> This is how things stood at {clock(lostAt)}. The page keeps
+          trying.
+        </p>
+      )}
+      {fleet?.away && (
+        <p class="notice bad">
+          <strong>The fleet’s Redis is away.</strong> This is what one replica last knew, and a change made here does
+          not reach the others now.
+        </p>
+      )}
+      {fleet?.risks.map((risk) => (
+        <p class="notice warn">
+          <strong>Redis could lose the journal.</strong> {sentence(risk)}
+        </p>
+      ))}
+      {refusal && (
+        <p class="notice warn">
+          <strong>The routes file is refused, and the last good routes stay.</strong> <samp>{refusal}</samp>
+        </p>
+      )}
+      {warning && <p class="notice warn">{warning}</p>}
+    </div>
+  )
+}

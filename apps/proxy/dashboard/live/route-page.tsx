@@ -1,0 +1,111 @@
+import type { ComponentChildren, VNode } from 'preact'
+import { useState } from 'preact/hooks'
+import type { Detail, Glance } from '../../src/admin/dashboard-api.js'
+import type { RouteStatus } from '../../src/control/status.js'
+import { RouteCharts } from '../charts/route-charts.js'
+import { moment } from '../common/format.js'
+import { Badge, Panel } from '../common/panel.js'
+import { Differences } from '../differences/differences.js'
+import { ModeDialog } from '../steer/mode-dialog.js'
+import { nextStop } from '../steer/modes.js'
+import { ResetButton } from '../steer/reset.js'
+import { RollbackButton, RollbackLosses } from '../steer/rollback.js'
+import { RolloutButton } from '../steer/rollout.js'
+import { Track } from '../steer/track.js'
+import { RecentChanges, type Trail } from './history.js'
+import { type Words, guardWords, rolloutWords, syncWords } from './route-words.js'
+import { useKey } from './use-key.js'
+import { usePoll } from './use-poll.js'
+
+const SOURCES: Record<RouteStatus['source'], string> = {
+  default: 'by default',
+  MIGRATION_MODE: 'by MIGRATION_MODE',
+  'routes file': 'by the routes file',
+  operator: 'by an operator',
+  guard: 'by the guard',
+  rollout: 'by the rollout',
+}
+
+export function RoutePage({
+  route,
+  glance,
+  inFleet,
+}: {
+  route: RouteStatus
+  glance: Glance | undefined
+  inFleet: boolean
+}): VNode {
+  const { data: detail, error } = usePoll<Detail>(`dashboard/${route.name}`)
+  const { history = [] } = usePoll<Trail>(`history?route=${route.name}`).data ?? {}
+  const [proposed, propose] = useState<string>()
+  const proposeNext = (): void => propose(nextStop(route))
+  useKey('m', proposeNext)
+
+  return (
+    <>
+      <header class="route-head">
+        <div>
+          <h1>{route.name}</h1>
+          <p class="quiet">
+            <code>{route.path}</code> → {route.to} · set to {route.mode} {SOURCES[route.source]}
+            {route.since && ` · since ${moment(route.since)}`}
+          </p>
+        </div>
+        <div class="actions">
+          <button onClick={proposeNext}>Change mode…</button>
+          <RollbackButton route={route} />
+        </div>
+        <RollbackLosses route={route} consequences={detail?.rollback ?? []} />
+      </header>
+      <section class="panel" aria-label="Where the route stands">
+        <Track route={route} propose={propose} />
+        <div class="standing">
+          <Standing name="Guard" words={guardWords(route)} />
+          <Standing name="Rollout" words={rolloutWords(route)}>
+            <RolloutButton route={route} />
+          </Standing>
+          <Standing name="Sync" words={syncWords(route)} />
+        </div>
+      </section>
+      {error && error.status > 0 && <p class="notice bad">{error.message}</p>}
+      {detail && (
+        <>
+          {inFleet && (
+            <p class="quiet">
+              Requests, errors, latency and match rate are charted for the replica that answers, {glance?.host}. All
+              else is the fleet’s.
+            </p>
+          )}
+          <div class="charts">
+            <RouteCharts course={detail.course} history={history} hasSync={route.sync !== null} />
+            <RecentChanges history={history} />
+          </div>
+          <Panel title="Differences" aside={glance && <ResetButton since={glance.since} />}>
+            <Differences
+              report={detail.report}
+              advice={
+                route.mode === 'shadow'
+                  ? 'Comparisons begin with the route’s next request.'
+                  : 'Answers are compared in shadow, and later on a route with sync or a guard.'
+              }
+            />
+          </Panel>
+        </>
+      )}
+      {proposed && <ModeDialog route={route} proposed={proposed} close={() => propose(undefined)} />}
+    </>
+  )
+}
+
+function Standing({ name, words, children }: { name: string; words: Words; children?: ComponentChildren }): VNode {
+  return (
+    <section aria-label={name} class={words.tone === 'bad' ? 'alarm' : undefined}>
+      <header>
+        <h2>{name}</h2>
+        <Badge tone={words.tone}>{words.state}</Badge>
+        {children}
+      </header>
+      <p>{words.text}</p>
+    </section>
+  )
+}

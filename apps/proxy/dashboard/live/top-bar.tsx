@@ -1,0 +1,46 @@
+import type { VNode } from 'preact'
+import type { Status } from '../../src/control/status.js'
+import { Brand, ThemeButton } from '../common/brand.js'
+import { counted } from '../common/format.js'
+import { Badge } from '../common/panel.js'
+import { PanicButton } from '../steer/panic.js'
+import { token } from './api.js'
+import type { Place } from './place.js'
+
+const PAGES = { routes: 'Routes', coverage: 'Coverage', history: 'History' }
+
+function forgetToken(): void {
+  token.set(null)
+  location.reload()
+}
+
+export function TopBar({ page, status, isLost }: { page: Place['page']; status: Status; isLost: boolean }): VNode {
+  const { fleet, routes } = status
+  return (
+    <header class="top">
+      <Brand />
+      <nav aria-label="Pages">
+        {Object.entries(PAGES).map(([name, title]) => (
+          <a href={`#/${name}`} aria-current={name === page ? 'page' : undefined}>
+            {title}
+          </a>
+        ))}
+      </nav>
+      <div class="tools">
+        {fleet && (
+          <Badge tone={fleet.away ? 'bad' : fleet.risks.length > 0 ? 'warn' : 'plain'}>
+            {fleet.away ? 'fleet: Redis is away' : `fleet of ${counted(fleet.replicas, 'replica')}`}
+          </Badge>
+        )}
+        <span class={`pulse ${isLost ? 'bad' : 'good'}`}>{isLost ? 'not connected' : 'live'}</span>
+        {token.get() !== null && (
+          <button class="ghost" onClick={forgetToken}>
+            Forget token
+          </button>
+        )}
+        <ThemeButton />
+        {routes.length > 0 && <PanicButton routes={routes} />}
+      </div>
+    </header>
+  )
+}

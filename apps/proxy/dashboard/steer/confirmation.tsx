@@ -1,0 +1,66 @@
+import type { ComponentChildren, VNode } from 'preact'
+import { useLayoutEffect, useRef, useState } from 'preact/hooks'
+import type { Consequence } from '../../src/admin/consequences.js'
+import { type Action, act } from './act.js'
+
+interface Props {
+  readonly title: string
+  readonly consequences: readonly Consequence[]
+  readonly verb: string
+  /** Undefined while there is nothing that could be confirmed. */
+  readonly action: Action | undefined
+  readonly close: () => void
+  readonly children?: ComponentChildren
+}
+
+const LEADS = { note: '', warning: 'Mind: ', loss: 'Risk of loss: ', refusal: 'Not possible: ' }
+
+export function Confirmation({ title, consequences, verb, action, close, children }: Props): VNode {
+  const dialog = useRef<HTMLDialogElement>(null)
+  const [busy, setBusy] = useState(false)
+  const [problem, setProblem] = useState<string>()
+  useLayoutEffect(() => dialog.current?.showModal(), [])
+
+  function submit(event: Event): void {
+    event.preventDefault()
+    if (!action || busy) return
+    setBusy(true)
+    act(action)
+      .then(() => dialog.current?.close())
+      .catch((error: Error) => setProblem(error.message))
+      .finally(() => setBusy(false))
+  }
+  return (
+    <dialog ref={dialog} onClose={close} aria-label={title}>
+      <form onSubmit={submit}>
+        <h2>{title}</h2>
+        {children}
+        <ul class="consequences" aria-label="What will happen" aria-live="polite">
+          {consequences.map(({ weight, text }) => (
+            <li class={weight}>
+              <span class="unseen">{LEADS[weight]}</span>
+              {text}
+            </li>
+          ))}
+        </ul>
+        {problem && (
+          <p class="notice bad" role="alert">
+            {problem}
+          </p>
+        )}
+        <footer>
+          <button type="button" onClick={() => dialog.current?.close()}>
+            Cancel
+          </button>
+          <button
+            class={consequences.some(({ weight }) => weight === 'loss') ? 'primary bad' : 'primary'}
+            disabled={!action}
+            aria-busy={busy}
+          >
+            {verb}
+          </button>
+        </footer>
+      </form>
+    </dialog>
+  )
+}

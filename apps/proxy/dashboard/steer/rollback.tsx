@@ -1,0 +1,44 @@
+import type { VNode } from 'preact'
+import type { Consequence } from '../../src/admin/consequences.js'
+import type { RouteStatus } from '../../src/control/status.js'
+import { actAtOnce } from './act.js'
+import { servesFromNew } from './modes.js'
+
+/** To shadow, as the guard does: legacy serves everyone, and sync keeps new in step. A second click does no more. */
+export function RollbackButton({ route: { name, mode } }: { route: RouteStatus }): VNode {
+  const rollBack = (): void =>
+    actAtOnce({
+      method: 'PUT',
+      path: `routes/${name}/mode`,
+      body: { mode: 'shadow', reason: 'rolled back from the dashboard' },
+      done: `${name} is rolled back to shadow: legacy serves everyone.`,
+    })
+  const isPossible = servesFromNew(mode)
+  return (
+    <button
+      class="primary bad"
+      disabled={!isPossible}
+      title={isPossible ? 'At once, with no confirmation' : 'Legacy serves everyone already'}
+      onClick={rollBack}
+    >
+      Roll back to shadow
+    </button>
+  )
+}
+
+/** The button asks nothing, so what it would cost is said beforehand. */
+export function RollbackLosses({
+  route,
+  consequences,
+}: {
+  route: RouteStatus
+  consequences: readonly Consequence[]
+}): VNode | null {
+  const losses = consequences.filter(({ weight }) => weight === 'loss').map(({ text }) => text)
+  if (!servesFromNew(route.mode) || losses.length === 0) return null
+  return (
+    <p class="notice warn">
+      <strong>Before you roll back.</strong> {losses.join(' ')}
+    </p>
+  )
+}

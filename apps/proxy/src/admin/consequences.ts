@@ -1,0 +1,102 @@
+import { z } from 'zod'
+import type { RouteStatus } from '../control/status.js'
+import { isWrite } from '../message/message.js'
+import { BUCKETS } from '../routing/bucket.js'
+import { type Mode, isBeyond, servesFromNew } from '../routing/mode.js'
+import type { Route } from '../routing/route.js'
+
+/** With a `refusal` among them, the change will not be made. */
+export const consequenceSchema = z.object({ weight: z.enum(['note', 'warning', 'loss', 'refusal']), text: z.string() })
+
+export type Consequence = z.output<typeof consequenceSchema>
+
+type Said = [applies: unknown, weight: Consequence['weight'], text: string]
+
+/** What an operator's change of `route` to `mode` would bring about, in words. */
+export function consequencesOf(route: Route, status: RouteStatus, mode: Mode): Consequence[] {
+  const { guard, rollout, sync } = status
+  const promotes = servesFromNew(mode) && isBeyond(mode, route.mode)
+  if (promotes && sync?.behind) {
+    const text = `The route is behind (${sync.behind.reason}), so the proxy will refuse this. Backfill what was missed, then run "strangler sync clear ${route.name}".`
+    return [{ weight: 'refusal', text }]
+  }
+  const said: Said[] = [
+    [true, 'note', whoMoves(route, mode)],
+    [mode.kind === 'canary', 'note', whoIsChosen(route, mode)],
+    [mode.kind === 'shadow', 'note', `New gets a copy of ${sampleOf(route)}.`],
+    [mode.kind === 'legacy', 'note', 'New gets no more copies, and nothing new is compared.'],
+    ...aboutWrites(route, status, mode),
+    [promotes && !guard, 'warning', 'The route has no guard: nothing rolls it back if new fails.'],
+    [promotes && guard && guard.verdict !== 'good', 'warning', `The verdict is ${guard?.verdict}: ${guard?.reason}.`],
+    [guard && servesFromNew(mode), 'note', 'The guard stays on, and begins with a clean record.'],
+    [rollout && rollout.state !== 'paused', 'warning', 'The rollout is paused, until you resume it.'],
+    [rollout?.state === 'paused', 'note', 'The rollout stays paused.'],
+  ]
+  return said.filter(([applies]) => applies).map(([, weight, text]) => ({ weight, text }))
+}
+
+const percent = (buckets: number): string => `${buckets / 100}%`
+
+function sampleOf({ shadow }: Route): string {
+  return shadow.sample < BUCKETS ? `the requests of ${percent(shadow.sample)} of users` : 'each request'
+}
+
+function whoMoves({ mode: from, user }: Route, to: Mode): string {
+  if (from.name === to.name) return `The route is in ${to.name} already: nobody moves.`
+  if (to.kind === 'full') return 'New answers every request, with or without a user.'
+  if (!servesFromNew(to)) {
+    return servesFromNew(from)
+      ? 'Everyone whom new serves goes back to legacy.'
+      : 'Nobody moves: legacy answers every request, as it does now.'
+  }
+  if (user.length === 0) return 'The route names no source of user IDs, so no share of users can be picked for new.'
+  const moved = to.buckets - from.buckets
+  if (moved === 0) return 'No share of users moves.'
+  return moved > 0
+    ? `About ${percent(moved)} of users move from legacy to new${from.buckets > 0 ? `, beside the ${percent(from.buckets)} who are there` : ''}.`
+    : `About ${percent(-moved)} of users go back to legacy${to.buckets > 0 ? `, and ${percent(to.buckets)} stay on new` : ''}.`
+}
+
+function whoIsChosen({ canary: { header, users } }: Route, { buckets }: Mode): string {
+  const chosen = [
+    ...(header ? [`requests with "${header}: true"`] : []),
+    ...(users.size > 0 ? [`${users.size} listed ${users.size === 1 ? 'user' : 'users'}`] : []),
+  ]
+  if (chosen.length > 0) {
+    return `New ${buckets > 0 ? 'also' : 'only'} serves ${chosen.join(' and ')}. Other requests with no user go to legacy.`
+  }
+  return buckets > 0
+    ? 'Requests with no user go to legacy.'
+    : 'With no canary header and no listed user, new serves nobody.'
+}
+
+function aboutWrites({ methods, mode: from, name }: Route, { sync }: RouteStatus, to: Mode): Said[] {
+  if (methods && !methods.some(isWrite)) return []
+  const [goesBack, promotes] = [servesFromNew(from) && isBeyond(from, to), servesFromNew(to) && isBeyond(to, from)]
+  if (!sync) {
+    return [
+      [
+        goesBack,
+        'loss',
+        'The route has no sync: legacy lacks any write that new has served, so users who go back lose them.',
+      ],
+      [
+        promotes,
+        'loss',
+        'The route has no sync: a write that new serves never reaches legacy, and a rollback loses it.',
+      ],
+      [to.kind === 'shadow', 'warning', 'A copied write is a real write in new.'],
+    ]
+  }
+  return [
+    [to.kind !== 'legacy' && !sync.behind, 'note', 'Sync delivers each write to both backends.'],
+    [
+      to.kind === 'legacy',
+      'warning',
+      `Mode legacy syncs nothing: the next write puts the route behind, and it cannot be promoted until you backfill and run "strangler sync clear ${name}". Shadow keeps it in step.`,
+    ],
+    [sync.backlog > 0, 'note', `Writes that wait in the journal (${sync.backlog}) are still delivered.`],
+    [sync.parked > 0, 'loss', `One backend lacks the parked writes (${sync.parked}); see "strangler sync".`],
+    [sync.behind, 'loss', `The route is behind (${sync.behind?.reason}): one backend lacks some writes.`],
+  ]
+}

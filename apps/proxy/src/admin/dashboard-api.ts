@@ -1,0 +1,74 @@
+import { hostname } from 'node:os'
+import type { FastifyInstance } from 'fastify'
+import { z } from 'zod'
+import type { LiveTable } from '../config/live-table.js'
+import type { Cockpit } from '../control/cockpit.js'
+import { type Timeline, courseSchema } from '../metrics/timeline.js'
+import type { LiveReport } from '../report/live-report.js'
+import { count, reportSchema } from '../report/report.js'
+import { parseMode } from '../routing/mode.js'
+import { consequenceSchema, consequencesOf } from './consequences.js'
+import { answering, sendError } from './answers.js'
+
+/** A few numbers for every route, where the whole report of 1,000 routes would be too much to poll. */
+const glanceSchema = reportSchema.omit({ routes: true }).extend({
+  host: z.string(),
+  routes: z.array(z.object({ name: z.string(), perSecond: z.number(), matched: count, mismatched: count })),
+})
+
+const consequences = z.array(consequenceSchema)
+const detailSchema = z.object({
+  course: courseSchema,
+  report: reportSchema.shape.routes.element,
+  rollback: consequences,
+})
+const previewSchema = z.object({ mode: z.string(), consequences })
+
+export type Glance = z.output<typeof glanceSchema>
+export type Detail = z.output<typeof detailSchema>
+export type Preview = z.output<typeof previewSchema>
+
+interface Call {
+  Params: { name: string }
+  Querystring: { mode: string }
+}
+
+export interface DashboardParts {
+  readonly table: LiveTable
+  readonly cockpit: Cockpit
+  readonly report: LiveReport
+  readonly timeline: Timeline
+}
+
+const SHADOW = parseMode('shadow')
+const params = { type: 'object', properties: { name: { type: 'string' } } } as const
+const querystring = { type: 'object', properties: { mode: { type: 'string', maxLength: 100 } }, required: ['mode'] }
+
+/** What the dashboard reads beside the status and the history. Nothing here changes anything. */
+export function addDashboardApi(parent: FastifyInstance, { table, cockpit, report, timeline }: DashboardParts): void {
+  parent.register((api, _, done) => {
+    api.setErrorHandler(sendError)
+    api.get('/dashboard', { schema: answering(glanceSchema) }, (): Glance => {
+      const routes = table.current.routes.map(({ name }) => ({
+        name,
+        perSecond: timeline.rateOf(name),
+        ...report.tally.scoreOf(name),
+      }))
+      return { host: hostname(), since: report.since, coverage: report.unclaimed(), routes }
+    })
+    api.get<Call>('/dashboard/:name', { schema: { params, ...answering(detailSchema) } }, ({ params }): Detail => {
+      const route = cockpit.control.route(params.name)
+      return {
+        course: timeline.courseOf(route.name),
+        report: report.tally.reportOf(route.name),
+        rollback: consequencesOf(route, cockpit.statusOf(route), SHADOW),
+      }
+    })
+    const schema = { params, querystring, ...answering(previewSchema) }
+    api.get<Call>('/dashboard/:name/preview', { schema }, ({ params, query }): Preview => {
+      const [route, mode] = [cockpit.control.route(params.name), parseMode(query.mode)]
+      return { mode: mode.name, consequences: consequencesOf(route, cockpit.statusOf(route), mode) }
+    })
+    done()
+  })
+}
