@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream'
 import type { FastifyInstance } from 'fastify'
 
 /** Profiles live in memory, so there is a limit to them. */
@@ -43,4 +44,13 @@ export function addProfiles(app: FastifyInstance, now: () => Date): void {
     { schema: { params: { type: 'object', properties: { id: USER_ID } } } },
     ({ params }, reply) => read(params.id.toLowerCase()) ?? reply.code(404).send({ error: 'no such profile' }),
   )
+
+  // Stands in for a dump of the monolith's table.
+  function* rows(): Generator<string> {
+    for (const id of profiles.keys()) {
+      const { last_updated_ts: updated_at, ...profile } = read(id)!
+      yield `${JSON.stringify({ ...profile, updated_at })}\n`
+    }
+  }
+  app.get('/dump/profiles.jsonl', (_, reply) => reply.type('application/jsonl').send(Readable.from(rows())))
 }
