@@ -3,6 +3,7 @@ import { type RawHeaders, headerValues } from '../message/headers.js'
 import { type ComparedAnswer, mediaTypeOf } from './answer.js'
 import { decompress, textOf } from './content.js'
 import { type Difference, type DifferenceKind, type Finding, Incomparable, excerpts } from './difference.js'
+import { htmlDifferences } from './html-differences.js'
 import { parseJson } from './json.js'
 import { jsonDifferences } from './json-differences.js'
 import { lineDifferences, textExcerpts } from './line-differences.js'
@@ -69,10 +70,13 @@ function bodyDifferences(
   }
   if (legacyText === freshText) return
 
-  // PHP sends JSON as text/html unless it is told otherwise.
+  // PHP sends JSON and plain text as text/html unless told otherwise.
   const mayBeJson = mediaTypeOf(legacy.headers).includes('json') || /^\s*[[{]/.test(legacyText)
   const legacyJson = mayBeJson ? parseJson(legacyText) : undefined
-  if (legacyJson === undefined) return lineDifferences(legacyText, freshText, terms, report)
+  if (legacyJson === undefined) {
+    const isHtml = mediaTypeOf(legacy.headers) === 'text/html' && /<[a-z]/i.test(legacyText)
+    return (isHtml ? htmlDifferences : lineDifferences)(legacyText, freshText, terms, report)
+  }
   const freshJson = parseJson(freshText)
   if (freshJson !== undefined) return jsonDifferences(legacyJson, freshJson, terms, report)
   report(whole('body', 'format', () => ({ ...textExcerpts(null, freshText, terms), legacy: 'JSON' })))

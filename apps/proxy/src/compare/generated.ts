@@ -14,3 +14,13 @@ export function looksLikeId(text: string): boolean {
 export function lookGenerated(legacy: string, fresh: string): boolean {
   return [UUID, TOKEN, TIME, EPOCH].some((sort) => sort.test(legacy) && sort.test(fresh))
 }
+
+const TIME_IN_TEXT = /\b\d{4}([-/])\d\d\1\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?/g
+const WORD = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|[\da-z]+/gi
+
+/** Whether two texts are the same but for the times and generated IDs in them. */
+export function differInGenerated(legacy: string, fresh: string): boolean {
+  const blanked = (text: string): string =>
+    text.replace(TIME_IN_TEXT, '\0').replace(WORD, (word) => (lookGenerated(word, word) ? '\0' : word))
+  return blanked(legacy) === blanked(fresh)
+}

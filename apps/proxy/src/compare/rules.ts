@@ -1,9 +1,12 @@
+import type { HtmlPattern } from './html-path.js'
 import type { PathPattern } from './json-path.js'
 
 /** A route's `compare:` section. Plain data, so that it can be sent to a worker thread. */
 export interface CompareRules {
   readonly headers: readonly string[]
   readonly ignore: readonly PathPattern[]
+  /** The entries of `ignore` that begin with `html:`. */
+  readonly ignoreHtml: readonly HtmlPattern[]
   readonly unordered: readonly PathPattern[]
   readonly tolerance: readonly { readonly path: PathPattern; readonly most: number }[]
   readonly mask: readonly RegExp[]

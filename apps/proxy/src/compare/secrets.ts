@@ -71,5 +71,10 @@ export function redactHeader(name: string, value: string, secrets: Secrets): str
 export function mentionsSecret(text: string, secrets: Secrets): boolean {
   const credentials = text.match(new RegExp(CREDENTIAL_FIELD, 'gi')) ?? []
   const named = secrets.body.map((pattern) => pattern.findLast(({ key }) => typeof key === 'string')?.key ?? '')
-  return credentials.some((name) => isCredential(name, secrets)) || named.some((name) => text.includes(String(name)))
+  return credentials.some((name) => isCredential(name, secrets)) || named.some((name) => names(text, String(name)))
+}
+
+/** A name as short as `p` is in every text, so it only counts as a whole word before a quote, `=`, `:` or `]`. */
+function names(text: string, name: string): boolean {
+  return /^\w\w?$/.test(name) ? new RegExp(`\\b${name}\\s*\\\\?["'=:\\]]`).test(text) : text.includes(name)
 }

@@ -1,11 +1,18 @@
 import { z } from 'zod'
 import { messageOf } from '#service/input-error.js'
 import { flag, refuse, textValue } from '#service/values.js'
+import { HTML_PREFIX, parseHtmlPattern } from '../compare/html-path.js'
 import { type PathPattern, parsePathPattern } from '../compare/json-path.js'
 import { listOf, section } from './shapes.js'
 import { headerName } from './values.js'
 
 const pathPattern = textValue(parsePathPattern)
+
+const ignored = textValue((text) => {
+  if (text.startsWith(HTML_PREFIX)) return parseHtmlPattern(text)
+  if (text.startsWith('$')) return parsePathPattern(text)
+  return refuse(text, 'a JSON path such as $.user.name or $..updated_at, or an HTML path such as html:div.ad')
+})
 
 const distance = textValue((text) =>
   /^\d*\.?\d{1,15}(e-\d\d?)?$/i.test(text) && Number(text) < Infinity
@@ -41,12 +48,18 @@ const textPattern = textValue((text) => {
 /** A route's `compare` key. */
 export const compareSchema = section({
   headers: listOf(headerName).prefault(['content-type', 'location']),
-  ignore: listOf(pathPattern).prefault([]),
+  ignore: listOf(ignored).prefault([]),
   unordered: listOf(pathPattern).prefault([]),
   tolerance: tolerance.prefault({}),
   mask: listOf(textPattern).prefault([]),
   learnNoise: flag.prefault('false'),
-}).prefault({})
+})
+  .transform(({ ignore, ...rules }) => ({
+    ...rules,
+    ignore: ignore.flatMap((pattern) => ('selector' in pattern ? [] : [pattern])),
+    ignoreHtml: ignore.filter((pattern) => 'selector' in pattern),
+  }))
+  .prefault({})
 
 const name = textValue((text) => (/^[^\s,]+$/.test(text) ? text.toLowerCase() : refuse(text, 'a name such as token')))
 

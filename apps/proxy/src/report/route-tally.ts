@@ -58,7 +58,7 @@ export class RouteTally {
       skipped: Object.values(skips).reduce((sum, count) => sum + count, 0),
       matchRate: compared > 0 ? matched / compared : null,
       latency: { legacy: this.latency.legacy.percentiles(), new: this.latency.new.percentiles() },
-      differences: differences.toSorted(byCount),
+      differences: differences.toSorted(unexplainedFirst),
       noise: noise.toSorted(byCount),
     }
   }
@@ -69,3 +69,7 @@ export class RouteTally {
 }
 
 const byCount = (one: Group, other: Group): number => other.count - one.count
+
+/** Times and tokens differ in every answer, and would stand above any real difference. */
+const unexplainedFirst = (one: Group, other: Group): number =>
+  Number(one.suggestion !== undefined) - Number(other.suggestion !== undefined) || byCount(one, other)

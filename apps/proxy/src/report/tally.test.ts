@@ -30,3 +30,11 @@ test('percentiles are within 3%', () => {
   for (const [key, exact] of Object.entries({ p50: 500, p90: 900, p99: 990 }))
     expect(Math.abs(times[key] / exact - 1)).toBeLessThan(0.03)
 })
+
+test('what looks generated is listed below a rarer difference', () => {
+  const tally = new Tally()
+  for (const price of [1, 1, 2]) {
+    tally.add('r', compared('{"at":1767323045,"price":1}', `{"at":1767323046,"price":${price}}`), reproduce)
+  }
+  expect(tally.reportOf('r').differences.map(({ path }) => path)).toEqual(['$.price', '$.at'])
+})
