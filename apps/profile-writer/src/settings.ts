@@ -52,6 +52,7 @@ const secrets = textValue((text) => {
 const variables = z.object({
   ...serviceVariables,
   LISTEN_ADDR: address.prefault('127.0.0.1:8081'),
+  METRICS_ADDR: address.optional(),
   DATA_DIR: z.string().default('.profiles'),
   API_TOKEN: z.string().trim().optional(),
   USER_HEADER: textValue((text) =>

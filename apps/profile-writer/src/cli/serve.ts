@@ -15,8 +15,11 @@ async function serve(): Promise<void> {
   const clock = risingClock()
   const profiles = await openProfiles(settings, clock)
   const { buildWriter } = await import('../http/app.js')
+  const { buildMetricsApp } = await import('../http/metrics.js')
+  const { Registry } = await import('prom-client')
+  const registry = new Registry()
   let retired = false
-  const app = await buildWriter({ settings, profiles, clock, log, isRetired: () => retired })
+  const app = await buildWriter({ settings, profiles, clock, log, registry, isRetired: () => retired })
   const drain = drainable(app.server)
   stopOnSignal(
     { retire: () => (retired = true), stop: () => drain().then(() => profiles.store.close()) },
@@ -24,8 +27,10 @@ async function serve(): Promise<void> {
     log,
   )
 
+  const { METRICS_ADDR } = settings
+  const metrics = METRICS_ADDR && (await listen(buildMetricsApp(registry), METRICS_ADDR, 'METRICS_ADDR'))
   const address = await listen(app, settings.LISTEN_ADDR, 'LISTEN_ADDR')
-  log.info({ address, store: settings.SCYLLA_NODES ? 'scylla' : 'embedded' }, 'listening')
+  log.info({ address, metrics, store: settings.SCYLLA_NODES ? 'scylla' : 'embedded' }, 'listening')
   // Connects ahead of the first request. The service stays up without its database.
   await profiles.store
     .read(NIL_USER)

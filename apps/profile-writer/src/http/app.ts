@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import swagger from '@fastify/swagger'
 import Fastify, { type FastifyInstance } from 'fastify'
-import { Registry } from 'prom-client'
+import type { Registry } from 'prom-client'
 import type { MicrosecondClock } from '#service/clock.js'
 import type { Logger } from '#service/logger.js'
 import { addProbes } from '#service/probes.js'
@@ -29,6 +29,7 @@ export interface WriterParts {
   readonly profiles: Profiles
   readonly clock: MicrosecondClock
   readonly log: Logger
+  readonly registry: Registry
   readonly isRetired: () => boolean
 }
 
@@ -37,6 +38,7 @@ export async function buildWriter({
   profiles,
   clock,
   log,
+  registry,
   isRetired,
 }: WriterParts): Promise<FastifyInstance> {
   const app = Fastify({
@@ -49,7 +51,6 @@ export async function buildWriter({
     schemaErrorFormatter: schemaFailure,
     frameworkErrors: (error, _, reply) => void sendProblem(reply, toProblem(error)),
   })
-  const registry = new Registry()
   const account = failureAccount(log, registry)
   const cursors = new Cursors(async () => settings.CURSOR_SECRET ?? [await profiles.store.sharedSecret()])
 

@@ -1,5 +1,6 @@
-import type { FastifyInstance } from 'fastify'
+import Fastify, { type FastifyInstance } from 'fastify'
 import { Gauge, Histogram, type Registry } from 'prom-client'
+import { addMetricsRoute } from '#service/probes.js'
 import type { Profiles } from '../store/profiles.js'
 
 /** Labels are bounded: a route is its pattern, and a request that matches none has neither route nor method. */
@@ -27,4 +28,11 @@ export function addMetrics(app: FastifyInstance, registry: Registry, profiles: P
     )
     done()
   })
+}
+
+/** A port with nothing but /metrics, so that a network policy can let a scraper in and keep it off the profiles. */
+export function buildMetricsApp(registry: Registry): FastifyInstance {
+  const app = Fastify({ requestTimeout: 30_000 })
+  addMetricsRoute(app, registry)
+  return app
 }
