@@ -14,7 +14,7 @@ export function comparisonMetrics(metrics: Metrics, tally: () => Tally): (route:
   const skips = metrics.counter('comparisons_skipped', 'Shadowed requests with no comparison', 'reason')
   const differences = metrics.counter('differences', 'Differences between two answers', 'kind')
   const noise = metrics.counter('noise', 'Differences where legacy also disagrees with itself', 'kind')
-  new Gauge({
+  const latencies = new Gauge({
     name: 'strangler_compared_latency_seconds',
     help: 'Percentiles of the report: both backends, over the same requests',
     labelNames: ['route', 'backend', 'quantile'],
@@ -28,6 +28,8 @@ export function comparisonMetrics(metrics: Metrics, tally: () => Tally): (route:
       }
     },
   })
+  // Prometheus keeps the label `quantile` for summaries, and prom-client's own cannot be given its values.
+  Object.assign(latencies, { type: 'summary' })
 
   return (route, comparison) => {
     if (comparison.result === 'skipped') return skips.add(route, comparison.reason)
