@@ -18,7 +18,11 @@ export const whyNoCassandra = given.SCYLLA_NODES ? undefined : whyNoNodes()
 
 afterAll(async () => {
   await (await starting)?.stop()
-  if (given.SCYLLA_NODES) for (const name of keyspaces) await queryCql(given, `DROP KEYSPACE IF EXISTS ${name}`)
+  if (!given.SCYLLA_NODES) return
+  // Not IF EXISTS: a role that may drop only its own keyspaces is refused one that was never made.
+  for (const { keyspace_name: name } of await queryCql(given, 'SELECT keyspace_name FROM system_schema.keyspaces')) {
+    if (keyspaces.includes(name)) await queryCql({ SCYLLA_TIMEOUT: '20s', ...given }, `DROP KEYSPACE ${name}`)
+  }
 })
 
 async function serverVariables() {
