@@ -1,5 +1,5 @@
 .DEFAULT_GOAL := help
-.PHONY: help build demo test bench bench-replay bench-writer lint format clean
+.PHONY: help build demo test test-store bench bench-replay bench-writer lint format clean
 BIN := node_modules/.bin
 ENVOY := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/strangler/envoy
 
@@ -25,7 +25,12 @@ format: node_modules/.package-lock.json ## Format every file
 
 test: build lint ## Check types, lint, and run every test, also on a real Cassandra (ARGS=name picks files)
 	scripts/system-packages java:default-jre-headless mvn:maven litmus:litmus apache2:apache2-bin openssl:openssl curl:curl chromium:chromium || true
+	scripts/deploy-tools || true
 	$(BIN)/vitest run $(ARGS)
+
+test-store: build ## Run the tests of the store on the cluster in SCYLLA_NODES
+	$(if $(SCYLLA_NODES),,$(error Set SCYLLA_NODES, such as 127.0.0.1:9042))
+	$(BIN)/vitest run --no-file-parallelism store/contract writer/api writer/migrate writer/backfill test/migration
 
 bench: build $(ENVOY)/bin/envoy ## Measure the proxy beside its peers, on an idle machine (ARGS=--help lists the parts)
 	scripts/system-packages wrk:wrk nginx:nginx-light haproxy:haproxy caddy:caddy
