@@ -1,0 +1,91 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: strangler-proxy
+  labels: { app.kubernetes.io/name: strangler-proxy }
+spec:
+  # No `replicas`: each apply would undo the autoscaler's count.
+  selector:
+    matchLabels: { app.kubernetes.io/name: strangler-proxy }
+  minReadySeconds: 10
+  strategy:
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 25% }
+  template:
+    metadata:
+      labels: { app.kubernetes.io/name: strangler-proxy }
+    spec:
+      # Longer than SHUTDOWN_TIMEOUT. SHUTDOWN_DELAY does the work of a preStop hook.
+      terminationGracePeriodSeconds: 80
+      automountServiceAccountToken: false
+      # Otherwise every Service of the namespace adds variables to the app's own.
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 1000
+        runAsGroup: 1000
+        seccompProfile: { type: RuntimeDefault }
+      containers:
+        - name: proxy
+          image: strangler-proxy:0.1.0
+          args: [proxy]
+          envFrom:
+            - configMapRef: { name: strangler-proxy }
+          env:
+            - name: ADMIN_TOKEN
+              valueFrom:
+                secretKeyRef: { name: strangler-proxy, key: ADMIN_TOKEN }
+            - name: STATE_URL
+              valueFrom:
+                secretKeyRef: { name: strangler-proxy, key: STATE_URL }
+            - name: WEBHOOK_URL
+              valueFrom:
+                secretKeyRef: { name: strangler-proxy, key: WEBHOOK_URL, optional: true }
+          ports:
+            - { name: http, containerPort: 8080 }
+            - { name: admin, containerPort: 9090 }
+          startupProbe:
+            httpGet: { path: /healthz, port: admin }
+            periodSeconds: 2
+            failureThreshold: 30
+          readinessProbe:
+            httpGet: { path: /readyz, port: admin }
+            periodSeconds: 5
+            timeoutSeconds: 3
+          # Patient: to restart a replica that is only busy would push its load onto the others.
+          livenessProbe:
+            httpGet: { path: /healthz, port: admin }
+            timeoutSeconds: 5
+            failureThreshold: 6
+          # No CPU limit: throttling would delay every request of the monolith.
+          resources:
+            requests: { cpu: '1', memory: 512Mi }
+            limits: { memory: 1Gi }
+          securityContext:
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
+          terminationMessagePolicy: FallbackToLogsOnError
+          volumeMounts:
+            - { name: routes, mountPath: /etc/strangler, readOnly: true }
+      volumes:
+        - name: routes
+          configMap: { name: strangler-routes }
+      topologySpreadConstraints:
+        - &spread
+          topologyKey: topology.kubernetes.io/zone
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: { app.kubernetes.io/name: strangler-proxy }
+          matchLabelKeys: [pod-template-hash]
+        - <<: *spread
+          topologyKey: kubernetes.io/hostname
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: strangler-proxy
+spec:
+  selector: { app.kubernetes.io/name: strangler-proxy }
+  ports:
+    - { name: http, port: 8080, targetPort: http }

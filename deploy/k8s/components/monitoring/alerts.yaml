@@ -1,0 +1,142 @@
+# Every replica of a fleet reports the fleet's gauges, so those take `max`. Counters are each replica's own, and add up.
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: strangler
+spec:
+  groups:
+    - name: strangler-traffic
+      rules:
+        - alert: StranglerDown
+          expr: absent(up{job="strangler-proxy"} == 1)
+          for: 2m
+          labels: { severity: critical }
+          annotations:
+            summary: No replica of the proxy answers Prometheus
+            description: The site is down, or scrapes are blocked. Check the pods, then the label strangler/monitoring.
+
+        - alert: StranglerRequestsFail
+          expr: |
+            sum by (namespace, route, backend) (rate(strangler_requests_total{status=~"5.."}[5m]))
+              / sum by (namespace, route, backend) (rate(strangler_requests_total[5m])) > 0.05
+            and sum by (namespace, route, backend) (rate(strangler_requests_total{status=~"5.."}[5m])) > 0.1
+          for: 5m
+          labels: { severity: critical }
+          annotations:
+            summary: '{{ $labels.backend }} fails {{ $value | humanizePercentage }} of the requests on {{ $labels.route }}'
+            description: If it is new, check `strangler sync`, and roll back with `strangler mode ROUTE shadow`.
+
+        - alert: StranglerDistrustsIngress
+          expr: sum by (namespace) (rate(strangler_forwarded_headers_dropped_total[5m])) > 0
+          for: 10m
+          labels: { severity: warning }
+          annotations:
+            summary: The proxy drops forwarded headers, so the monolith sees the ingress as the client
+            description: Add the addresses of the ingress to TRUSTED_PROXIES.
+
+    - name: strangler-control
+      rules:
+        # Not by strangler_changes_total, which dies with its pod. The verdict stands until an operator acts.
+        - alert: StranglerVerdictBad
+          expr: max by (namespace, route) (strangler_guard_verdict{verdict="bad"}) == 1
+          for: 1m
+          labels: { severity: warning }
+          annotations:
+            summary: The guard has rolled back, frozen or held {{ $labels.route }}
+            description: '`strangler status` gives the reason. Mend new before the mode changes again.'
+
+        - alert: StranglerModesDiffer
+          expr: count by (namespace, route) (max by (namespace, route, mode) (strangler_route_mode)) > 1
+          for: 20m
+          labels: { severity: warning }
+          annotations:
+            summary: Replicas serve {{ $labels.route }} in different modes
+            description: A rolling restart is stuck, or a replica cannot reach Redis.
+
+        - alert: StranglerRoutesRefused
+          expr: max by (namespace) (strangler_routes_file_refused) == 1
+          for: 5m
+          labels: { severity: warning }
+          annotations:
+            summary: The routes file is refused, and a pod that restarts with it will not come up
+            description: The proxy's log names the line.
+
+        - alert: StranglerStateAway
+          expr: max by (namespace) (strangler_state_away) == 1
+          for: 1m
+          labels: { severity: critical }
+          annotations:
+            summary: The proxy cannot reach Redis
+            description: Routes with sync cannot journal their writes, and a change of mode does not spread.
+
+        - alert: StranglerStateAtRisk
+          expr: max by (namespace) (strangler_state_at_risk) == 1
+          for: 10m
+          labels: { severity: warning }
+          annotations:
+            summary: Redis is set up in a way that can lose the journal
+            description: Set appendonly yes, appendfsync always and maxmemory-policy noeviction.
+
+    - name: strangler-sync
+      rules:
+        - alert: StranglerJournalAway
+          expr: max by (namespace) (strangler_journal_away) == 1 unless max by (namespace) (strangler_state_away) == 1
+          for: 1m
+          labels: { severity: critical }
+          annotations:
+            summary: The journal cannot be written
+            description: Writes that new would serve get 503. Check the memory and the disk of Redis.
+
+        # 75% of JOURNAL_MAX_BYTES in proxy.env.
+        - alert: StranglerJournalFilling
+          expr: max by (namespace) (strangler_journal_bytes) > 402653184
+          for: 1m
+          labels: { severity: critical }
+          annotations:
+            summary: The journal is three quarters full
+            description: Once it is full, writes that new would serve get 503. `strangler sync` shows what waits.
+
+        - alert: StranglerSyncLags
+          expr: max by (namespace, route) (strangler_sync_oldest_seconds) > 60
+          for: 5m
+          labels: { severity: warning }
+          annotations:
+            summary: A write on {{ $labels.route }} has waited {{ $value | humanizeDuration }} for its other backend
+            description: That backend fails or is slow. A write whose session ends meanwhile is parked.
+
+        - alert: StranglerSyncParked
+          expr: max by (namespace, route) (strangler_sync_parked) > 0
+          for: 5m
+          labels: { severity: warning }
+          annotations:
+            summary: Writes on {{ $labels.route }} are parked, so the backends hold different data
+            description: '`strangler sync` lists them. Retry or drop each.'
+
+        # In mode legacy every write is missed, by design.
+        - alert: StranglerSyncBehind
+          expr: |
+            max by (namespace, route) (strangler_sync_behind) == 1
+            unless max by (namespace, route) (strangler_route_mode{mode="legacy"})
+          for: 5m
+          labels: { severity: warning }
+          annotations:
+            summary: One backend will never get some writes on {{ $labels.route }}
+            description: Backfill, then run `strangler sync clear ROUTE`. Do not move to a later overlay before that.
+
+    - name: profile-writer
+      rules:
+        - alert: ProfileWriterDown
+          expr: absent(up{job="profile-writer"} == 1)
+          for: 5m
+          labels: { severity: warning }
+          annotations:
+            summary: No replica of profile-writer answers Prometheus
+            description: Legacy serves in its place while the journal grows. Read the log of the container `migrate`.
+
+        - alert: ProfileWriterFails
+          expr: sum by (namespace, reason) (rate(profile_writer_failures_total[5m])) > 0.1
+          for: 5m
+          labels: { severity: warning }
+          annotations:
+            summary: 'profile-writer fails: {{ $labels.reason }}'
+            description: Its log has the database's own error, and `profile-writer nodes` asks each node.

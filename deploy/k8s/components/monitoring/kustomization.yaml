@@ -1,0 +1,11 @@
+# Needs Prometheus Operator.
+apiVersion: kustomize.config.k8s.io/v1alpha1
+kind: Component
+resources: [scraping.yaml, alerts.yaml]
+configMapGenerator:
+  - name: strangler-dashboard
+    files: [strangler.json]
+    options:
+      disableNameSuffixHash: true
+      # What the sidecar of Grafana's Helm chart looks for.
+      labels: { grafana_dashboard: '1' }

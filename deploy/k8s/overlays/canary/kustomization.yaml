@@ -1,0 +1,7 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [../../base]
+configMapGenerator:
+  - name: strangler-proxy
+    behavior: merge
+    literals: [MIGRATION_MODE=10%]
