@@ -3,11 +3,12 @@ import { lstat, rename, rm } from 'node:fs/promises'
 import { pipeline } from 'node:stream/promises'
 import type { Command } from 'commander'
 import { InputError, messageOf } from '#service/input-error.js'
+import { optionValue } from '#service/option-value.js'
 import { oneOf } from '#service/values.js'
 import { Failure } from '../store/failure.js'
 import { type ExportFormat, exportLines } from '../transfer/export.js'
 import { allProfiles } from '../transfer/walk.js'
-import { valueOf, waitOption } from './options.js'
+import { waitOption } from './options.js'
 import { withProfiles } from './with-store.js'
 
 /** A file gets its name only once it is whole. A link, a device or a pipe is written through. */
@@ -31,7 +32,7 @@ export function addExport(program: Command): void {
     .option(
       '--format <name>',
       'jsonl or csv (default: csv for a .csv file, else jsonl)',
-      valueOf(oneOf('jsonl', 'csv')),
+      optionValue(oneOf('jsonl', 'csv')),
     )
     .addOption(waitOption())
     .action((file: string, flags: { format?: ExportFormat; wait: number }) =>

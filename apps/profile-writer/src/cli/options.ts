@@ -1,22 +1,14 @@
-import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Command, Option } from 'commander'
 import type { z } from 'zod'
+import { optionValue } from '#service/option-value.js'
 import { duration, wholeNumber } from '#service/values.js'
 import { READING_OPTIONS, dashed } from '../transfer/reading-options.js'
 
 const SWITCHES = ['keepEmpty', 'keepCase']
 
-/** Reads a flag's value as a variable of the same kind is read. */
-export function valueOf<T>(schema: z.ZodType<T, string>): (text: string) => T {
-  return (text) => {
-    const result = schema.safeParse(text)
-    if (result.success) return result.data
-    throw new InvalidArgumentError(result.error.issues.map(({ message }) => message).join('; '))
-  }
-}
-
 export function waitOption(forWhat = 'a database that is away'): Option {
   return new Option('--wait <time>', `how long to wait for ${forWhat}`)
-    .argParser(valueOf(duration))
+    .argParser(optionValue(duration))
     .default(120_000, '2m')
 }
 
@@ -28,7 +20,7 @@ export interface PaceFlags {
 
 export function addPaceOptions(command: Command): Command {
   return command
-    .option('--concurrency <count>', 'how many rows are under way at once', valueOf(wholeNumber(1, 1024)), 128)
+    .option('--concurrency <count>', 'how many rows are under way at once', optionValue(wholeNumber(1, 1024)), 128)
     .addOption(waitOption())
     .option('--json', 'print JSON')
 }
@@ -38,7 +30,7 @@ export function addReadingOptions(command: Command): Command {
   command.optionsGroup('How to read the source (found by itself unless given):')
   for (const [name, schema] of Object.entries<z.ZodType<unknown, string>>(READING_OPTIONS)) {
     if (SWITCHES.includes(name)) command.option(`--${dashed(name)}`, schema.description)
-    else command.option(`--${dashed(name)} <value>`, schema.description ?? '', valueOf(schema))
+    else command.option(`--${dashed(name)} <value>`, schema.description ?? '', optionValue(schema))
   }
   return command.optionsGroup('Options:')
 }

@@ -1,8 +1,9 @@
 import type { Command } from 'commander'
 import { columns } from '#service/columns.js'
+import { optionValue } from '#service/option-value.js'
 import { refuse, textValue } from '#service/values.js'
 import { USER_ID_PATTERN } from '../store/store.js'
-import { valueOf, waitOption } from './options.js'
+import { waitOption } from './options.js'
 import { withCluster } from './with-store.js'
 
 const userId = textValue((text) => (USER_ID_PATTERN.test(text) ? text : refuse(text, 'a UUID')))
@@ -11,7 +12,7 @@ export function addTrace(program: Command): void {
   program
     .command('trace')
     .description("Read a profile, and show the database's trace of that query")
-    .argument('<user-id>', 'a UUID', valueOf(userId))
+    .argument('<user-id>', 'a UUID', optionValue(userId))
     .addOption(waitOption('the trace to be complete'))
     .option('--json', 'print JSON')
     .action((user: string, { wait, json }: { wait: number; json?: boolean }) =>

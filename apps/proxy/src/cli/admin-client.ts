@@ -1,10 +1,10 @@
 import { Option } from 'commander'
 import { z } from 'zod'
 import { InputError, messageOf } from '#service/input-error.js'
+import { optionValue } from '#service/option-value.js'
 import { readSettings } from '#service/settings.js'
 import { address } from '#service/values.js'
 import { origin } from '../config/values.js'
-import { optionValue } from './option-value.js'
 
 const TIMEOUT_MS = 60_000
 const variables = z.object({

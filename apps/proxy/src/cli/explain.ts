@@ -7,6 +7,7 @@ import { headerValue, isToken } from '../message/headers.js'
 import { type Explanation, explain } from '../routing/explain.js'
 import { parseTarget } from '../routing/target.js'
 import { columns } from '#service/columns.js'
+import { parseHeaderLine } from './header-line.js'
 import { loadOffline } from './offline-table.js'
 
 interface Options {
@@ -42,11 +43,6 @@ export function addExplainCommand(program: Command): void {
       const explanation = explain(table, { method: method.toUpperCase(), target, headers }, inspected)
       console.log(options.json ? JSON.stringify(explanation) : describe(explanation))
     })
-}
-
-export function parseHeaderLine(line: string): [string, string] {
-  const [, name = '', value = ''] = /^([^:]*):(.*)$/.exec(line) ?? []
-  return isToken(name) ? [name, bytesOf(value.trim())] : refuse(line, 'a header; write it as "Name: value"')
 }
 
 function readBody(given: string | undefined): Buffer | undefined {

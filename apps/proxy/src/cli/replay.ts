@@ -1,10 +1,10 @@
 import { type Command, Option } from 'commander'
+import { optionValue, optionValues } from '#service/option-value.js'
 import { positiveDuration, refuse, share, textValue, wholeNumber } from '#service/values.js'
 import { host, method, origin } from '../config/values.js'
 import type { Selection } from '../replay/selection.js'
 import { parsePattern } from '../routing/pattern.js'
 import { htmlOption } from './html-file.js'
-import { optionValue, optionValues } from './option-value.js'
 
 export interface ReplayOptions extends Selection {
   readonly legacy?: string

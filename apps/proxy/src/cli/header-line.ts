@@ -1,0 +1,9 @@
+import { refuse } from '#service/values.js'
+import { bytesOf } from '../message/bytes.js'
+import { isToken } from '../message/headers.js'
+
+/** The value of `--header`. */
+export function parseHeaderLine(line: string): [string, string] {
+  const [, name = '', value = ''] = /^([^:]*):(.*)$/.exec(line) ?? []
+  return isToken(name) ? [name, bytesOf(value.trim())] : refuse(line, 'a header; write it as "Name: value"')
+}
