@@ -3,8 +3,8 @@ import { readFileSync, readdirSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { InputError, messageOf } from '#service/input-error.js'
+import { markedEncoding } from '#service/marked-encoding.js'
 import type { AppliedRow } from '../store/scylla/cql.js'
-import { markedEncoding } from '../transfer/encoding.js'
 import { type ScriptStatement, splitScript } from './script.js'
 
 export interface Step {

@@ -8,15 +8,6 @@ import { invalid } from '../store/failure.js'
  */
 export type ByteText = string
 
-/** The encoding that the first bytes of a text show: by a byte-order mark, or by the zeros of UTF-16. */
-export function markedEncoding(head: Buffer): string | undefined {
-  const [first, second, third] = head
-  if (first === 0xef && second === 0xbb && third === 0xbf) return 'utf-8'
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le'
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be'
-  return undefined
-}
-
 export function encodingNamed(label: string): string {
   try {
     return new TextDecoder(label).encoding

@@ -1,7 +1,8 @@
 import { Readable, pipeline } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { InputError, messageOf } from '#service/input-error.js'
-import { type ByteText, markedEncoding, toByteText } from './encoding.js'
+import { markedEncoding } from '#service/marked-encoding.js'
+import { type ByteText, toByteText } from './encoding.js'
 
 /** The format is told from this much. */
 const HEAD_BYTES = 256 * 2 ** 10

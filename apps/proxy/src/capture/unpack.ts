@@ -1,8 +1,10 @@
 import { once } from 'node:events'
 import { createGunzip } from 'node:zlib'
+import { markedEncoding } from '#service/marked-encoding.js'
 
 /** Gzip grows at most a thousandfold, so a piece of this size gives 4 MiB at worst. */
 const PIECE_BYTES = 4096
+const MARK_BYTES = 3
 
 /** Hears that gzip data stopped early. `isCut` where only its end is missing, as after a kill. */
 export type OnDamage = (isCut: boolean, cause: string) => void
@@ -31,13 +33,12 @@ export async function peek(bytes: AsyncIterable<Buffer>, isEnough: (start: Buffe
 
 /** A file's bytes without gzip and without a byte-order mark. UTF-16, as PowerShell writes it, becomes UTF-8. */
 export async function unpack(packed: AsyncIterable<Buffer>, onDamage: OnDamage): Promise<AsyncIterable<Buffer>> {
-  const hasMark = (start: Buffer): boolean => start.length >= 3
+  const hasMark = (start: Buffer): boolean => start.length >= MARK_BYTES
   let { start, bytes } = await peek(packed, hasMark)
   if (start[0] === 0x1f && start[1] === 0x8b) ({ start, bytes } = await peek(gunzip(bytes, onDamage), hasMark))
-  const mark = start.toString('latin1', 0, 3)
-  if (/^(\xff\xfe|[!-~]\0[!-~])/.test(mark)) return transcode(bytes, 'utf-16le')
-  if (/^(\xfe\xff|\0[!-~]\0)/.test(mark)) return transcode(bytes, 'utf-16be')
-  return mark === '\xef\xbb\xbf' ? without(mark.length, bytes) : bytes
+  const encoding = markedEncoding(start)
+  if (encoding === 'utf-8') return without(MARK_BYTES, bytes)
+  return encoding ? transcode(bytes, encoding) : bytes
 }
 
 /** Not a pipeline, which on an error would throw away what it had unpacked and not yet passed on. */

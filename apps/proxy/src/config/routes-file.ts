@@ -2,6 +2,7 @@ import { readFileSync, statSync } from 'node:fs'
 import { type Document, LineCounter, isMap, isNode, isScalar, isSeq, parseDocument, visit } from 'yaml'
 import type { z } from 'zod'
 import { InputError, messageOf } from '#service/input-error.js'
+import { markedEncoding } from '#service/marked-encoding.js'
 import { RouteTable } from '../routing/table.js'
 import { type Problem, type RouteDefaults, compileRoutes } from './compile.js'
 import { builtInRoutes, routesSchema } from './routes-schema.js'
@@ -53,9 +54,8 @@ function readText(file: string): string {
   } catch (error) {
     throw new InputError(`${file}: cannot read the routes file: ${messageOf(error)}`)
   }
-  // YAML 1.2, 5.2: a byte-order mark, or else the zero byte of the first character, shows UTF-16.
-  const [first, second] = bytes
-  const encoding = first === 0xfe || first === 0 ? 'utf-16be' : first === 0xff || second === 0 ? 'utf-16le' : 'utf-8'
+  // YAML 1.2, 5.2 asks for UTF-16 too.
+  const encoding = markedEncoding(bytes) ?? 'utf-8'
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n')
   const damaged = text.split('\n').findIndex((line) => /^[^#]*\ufffd/.test(line))
   if (damaged >= 0) throw new InputError(`${file}:${damaged + 1}: not valid ${encoding}; save the file as UTF-8`)
