@@ -1,5 +1,5 @@
 import { type RawHeaders, asCgiReads, filterHeaders } from '../message/headers.js'
-import type { RequestHead } from '../message/message.js'
+import { type AnswerHead, type RequestHead, isWrite } from '../message/message.js'
 import type { Authorize } from '../routing/route.js'
 import type { Backend } from './backend.js'
 import type { CallTimeouts } from './call.js'
@@ -36,4 +36,25 @@ export async function authorize(
   // A 404 or 405 is a wrong `authorize.path`, not a word on the session.
   if (status < 500 && status !== 404 && status !== 405) return { verdict: 'denied', answer }
   return { verdict: 'unknown', failure: { kind: 'authorize_failed', cause: `${rule.path} answered ${status}` } }
+}
+
+/**
+ * The headers that a copy takes to new, or why it is skipped.
+ * Legacy has just served the request, so it is only asked again for headers that new needs.
+ */
+export async function authorizeCopy(
+  legacy: Backend,
+  rule: Authorize,
+  request: RequestHead,
+  timeouts: CallTimeouts,
+): Promise<RawHeaders | 'unauthorized' | 'authorize_failed'> {
+  if (rule.headers.length === 0) return []
+  const result = await authorize(legacy, rule, request, timeouts)
+  if (result.verdict === 'granted') return result.headers
+  return result.verdict === 'denied' ? 'unauthorized' : 'authorize_failed'
+}
+
+/** Such a write gets no copy: new does not know the monolith's sessions, and would store what legacy refused. */
+export function isRefusedWrite({ method }: RequestHead, { status }: AnswerHead): boolean {
+  return (status === 401 || status === 403) && isWrite(method)
 }

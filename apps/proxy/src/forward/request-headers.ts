@@ -22,9 +22,9 @@ export interface ForwardedHead {
 type Role = 'drop' | 'connection' | 'host' | 'id' | 'loop' | 'forwarded'
 
 // Node has answered `Expect` by now.
-const DROPPED = [...HOP_BY_HOP, 'expect', 'x-strangler-copy', 'x-strangler-time']
+export const NEVER_FORWARDED = [...HOP_BY_HOP, 'expect', 'x-strangler-copy', 'x-strangler-time']
 const ROLES = new Map<string, Role>([
-  ...DROPPED.map((name) => [name, 'drop'] as const),
+  ...NEVER_FORWARDED.map((name) => [name, 'drop'] as const),
   ['connection', 'connection'],
   ['host', 'host'],
   ['x-request-id', 'id'],

@@ -5,29 +5,21 @@ import type { CompareRules } from '../compare/rules.js'
 import { REDACTED } from '../compare/secrets.js'
 import { compareSchema } from '../config/compare-schema.js'
 import type { Settings } from '../config/settings.js'
-import { authorize } from '../forward/authorize.js'
+import { authorizeCopy, isRefusedWrite } from '../forward/authorize.js'
 import { Backends } from '../forward/backend.js'
 import type { BackendRequest, CallTimeouts } from '../forward/call.js'
 import { type Collected, collect, within } from '../forward/collect.js'
 import type { Failure } from '../forward/failure.js'
-import { HOP_BY_HOP } from '../forward/hop-by-hop.js'
+import { NEVER_FORWARDED } from '../forward/request-headers.js'
 import { towardNew } from '../forward/toward-new.js'
 import { type RawHeaders } from '../message/headers.js'
-import { isWrite } from '../message/message.js'
 import { Judge } from '../report/judge.js'
 import type { Tally } from '../report/tally.js'
 import { NO_ROUTE } from '../routing/route.js'
 import type { Match, RouteTable } from '../routing/table.js'
 
 const MOST_ANSWER_BYTES = 16 * 2 ** 20
-const NOT_REPLAYED = [
-  ...HOP_BY_HOP,
-  'content-length',
-  'expect',
-  'http2-settings',
-  'x-strangler-copy',
-  'x-strangler-time',
-]
+const NOT_REPLAYED = [...NEVER_FORWARDED, 'content-length', 'http2-settings']
 const DEFAULT_RULES: CompareRules = compareSchema.parse(undefined)
 
 /** Two origins to compare, or one to hold against the recorded answers. */
@@ -125,8 +117,9 @@ export class Sender {
       tally.skip(route, `legacy_${failure.kind}`)
       return failure
     }
-    const isRefused = (answer.status === 401 || answer.status === 403) && isWrite(request.method)
-    const granted = isRefused ? 'unauthorized' : await this.grantedHeaders(to.legacy, request, match)
+    if (isRefusedWrite(request, answer)) return void tally.skip(route, 'unauthorized')
+    const rule = match?.route.authorize
+    const granted = rule ? await authorizeCopy(this.backends.at(to.legacy), rule, request, this.timeouts) : []
     if (typeof granted === 'string') return void tally.skip(route, granted)
 
     const forNew = match ? { ...towardNew(match, request, this.clock(), granted), body: request.body } : request
@@ -140,22 +133,6 @@ export class Sender {
       askAgain: () => this.ask(to.legacy, request),
     })
     return result.failure
-  }
-
-  /** The headers that the route's `authorize` passes on to new, or why new is not asked. */
-  private async grantedHeaders(
-    legacy: string,
-    request: BackendRequest,
-    match: Match | undefined,
-  ): Promise<RawHeaders | string> {
-    const rule = match?.route.authorize
-    if (!rule?.headers.length) return []
-    const result = await authorize(this.backends.at(legacy), rule, request, this.timeouts)
-    return result.verdict === 'denied'
-      ? 'unauthorized'
-      : result.verdict === 'unknown'
-        ? 'authorize_failed'
-        : result.headers
   }
 
   private ask(origin: string, request: BackendRequest): Promise<Collected> {

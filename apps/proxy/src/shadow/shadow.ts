@@ -1,9 +1,8 @@
 import type { LiveTable } from '../config/live-table.js'
-import { authorize } from '../forward/authorize.js'
+import { authorizeCopy, isRefusedWrite } from '../forward/authorize.js'
 import type { WholeAnswer } from '../forward/collect.js'
 import type { Exchange, Observer } from '../forward/exchange.js'
 import { towardNew } from '../forward/toward-new.js'
-import type { RawHeaders } from '../message/headers.js'
 import { isEventStream, isSuccess, isWrite } from '../message/message.js'
 import type { Judge } from '../report/judge.js'
 import type { Tally } from '../report/tally.js'
@@ -48,8 +47,7 @@ export class Shadow implements Observer {
     if (!answer) return 'no_answer'
     if (otherLags) return 'writes_pending'
     if (answer.status === 101 || (!isWrite(request.method) && isEventStream(answer))) return 'stream'
-    // New does not know the monolith's sessions, and would store what legacy refused.
-    if ((answer.status === 401 || answer.status === 403) && isWrite(request.method)) return 'unauthorized'
+    if (isRefusedWrite(request, answer)) return 'unauthorized'
     const noBody = this.parts.copies.whyNoBody(exchange)
     if (noBody || match.route.shadow.sample === BUCKETS) return noBody
     return isSampled(match.route, findUser(match, request, body), this.parts.random) ? undefined : 'not_sampled'
@@ -59,14 +57,10 @@ export class Shadow implements Observer {
     const { copies, table, tally, judge } = this.parts
     const { forwarded, body, answer, failure } = exchange
     const { route } = match
-    let granted: RawHeaders = []
-    // Legacy has just served this request, so it is only asked again for headers that new needs.
-    if (route.authorize?.headers.length) {
-      const result = await authorize(copies.connectionsTo(copies.legacy), route.authorize, forwarded, copies.timeouts)
-      if (result.verdict === 'denied') return copies.skip(route, 'unauthorized')
-      if (result.verdict === 'unknown') return copies.skip(route, 'authorize_failed')
-      granted = result.headers
-    }
+    const granted = route.authorize
+      ? await authorizeCopy(copies.connectionsTo(copies.legacy), route.authorize, forwarded, copies.timeouts)
+      : []
+    if (typeof granted === 'string') return copies.skip(route, granted)
     const copy = copyOf(towardNew(match, forwarded, exchange.arrivedAt, granted), body)
     const result = await copies.send(route.to, copy)
     copies.account(exchange, route, route.to.name, result)
