@@ -1,4 +1,5 @@
-import { BadRecord, type Captured, type Format, NO_BODY, requestHead, timeOf } from './entry.js'
+import { NO_BYTES } from '../message/kept-bytes.js'
+import { BadRecord, type Captured, type Format, requestHead, timeOf } from './entry.js'
 import { readLines } from './split.js'
 
 const MOST_LINE_BYTES = 256 * 1024
@@ -70,7 +71,7 @@ function fromLog(
   return {
     position,
     request: requestHead(method, target, headers),
-    body: NO_BODY,
+    body: NO_BYTES,
     flaw: isWhole ? undefined : { reason: 'body_missing', detail: 'an access log holds no bodies' },
   }
 }

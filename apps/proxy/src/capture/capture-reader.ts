@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer'
-import { BadRecord, type Captured, type Format, NO_BODY, requestHead, timeOf } from './entry.js'
+import { NO_BYTES } from '../message/kept-bytes.js'
+import { BadRecord, type Captured, type Format, requestHead, timeOf } from './entry.js'
 import { loadBody, recordSchema } from './record-format.js'
 import { readLines } from './split.js'
 
@@ -23,7 +24,7 @@ function parseRecord(line: Buffer, position: number): Captured {
     time: timeOf(data.time),
     user: data.user,
     request: requestHead(request.method, request.target, request.headers),
-    body: body ?? NO_BODY,
+    body: body ?? NO_BYTES,
     answer: answerBody && { status: answer!.status, headers: answer!.headers, body: answerBody },
     flaw: body ? undefined : { reason: 'body_missing', detail: `the body was not recorded: ${request.bodyOmitted}` },
   }

@@ -44,8 +44,6 @@ export interface Format {
 /** Thrown by a reader for one record, with what is wrong. It never quotes the record, which can hold secrets. */
 export class BadRecord extends Error {}
 
-export const NO_BODY = Buffer.alloc(0)
-
 export function readEntry(position: number, read: () => Captured): Entry {
   try {
     return read()

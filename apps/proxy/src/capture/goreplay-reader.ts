@@ -1,11 +1,11 @@
 import type { ComparedAnswer } from '../compare/answer.js'
+import { NO_BYTES } from '../message/kept-bytes.js'
 import {
   BadRecord,
   type Captured,
   type Entry,
   type Flaw,
   type Format,
-  NO_BODY,
   lengthFlaw,
   readEntry,
   requestHead,
@@ -103,7 +103,7 @@ function parseExchange({ position, time, request, answer }: Pending): Captured {
     position,
     time,
     request: requestHead(method, target, headers),
-    body: body ?? NO_BODY,
+    body: body ?? NO_BYTES,
     flaw: body ? lengthFlaw(headers, body) : CUT_CHUNKS,
     answer: answer && parseAnswer(answer, method),
   }
@@ -116,7 +116,7 @@ function parseAnswer(message: Buffer, method: string): ComparedAnswer | undefine
     const { firstLine, headers, body } = parseWireMessage(message.subarray(interim.length))
     const status = Number(/^HTTP\/\d\.\d ([2-5]\d\d)\b/.exec(firstLine)?.[1])
     if (!status) return undefined
-    if (method === 'HEAD' || status === 204 || status === 304) return { status, headers, body: NO_BODY }
+    if (method === 'HEAD' || status === 204 || status === 304) return { status, headers, body: NO_BYTES }
     return body && !lengthFlaw(headers, body) ? { status, headers, body } : undefined
   } catch (error) {
     if (error instanceof BadRecord) return undefined

@@ -3,15 +3,14 @@ import { z } from 'zod'
 import { InputError } from '#service/input-error.js'
 import type { ComparedAnswer } from '../compare/answer.js'
 import { bytesOf, percentEncode } from '../message/bytes.js'
-import { type RawHeaders, filterHeaders, headerValue } from '../message/headers.js'
-import { KeptBytes } from '../message/kept-bytes.js'
+import { type RawHeaders, filterHeaders, headerValue, headerValues } from '../message/headers.js'
+import { KeptBytes, NO_BYTES } from '../message/kept-bytes.js'
 import {
   BadRecord,
   type Captured,
   type Entry,
   type Flaw,
   type Format,
-  NO_BODY,
   lengthFlaw,
   readEntry,
   requestHead,
@@ -81,7 +80,7 @@ function parseEntry(given: unknown, position: number): Captured {
   const headers = joinCookies(headersOf(entry.request.headers))
   if (postData?.mimeType && !headerValue(headers, 'content-type')) headers.push('Content-Type', postData.mimeType)
   const stated = headerValue(headers, 'content-length') ?? (bodySize > 0 ? String(bodySize) : undefined)
-  const candidates = postData ? bodiesOf(postData) : [NO_BODY]
+  const candidates = postData ? bodiesOf(postData) : [NO_BYTES]
   const body = candidates.find(({ length }) => String(length) === stated) ?? candidates[0]
   return {
     position,
@@ -89,7 +88,7 @@ function parseEntry(given: unknown, position: number): Captured {
     // A file is one browser's session.
     user: 'browser',
     request: requestHead(method, percentEncode(bytesOf(url.trim()), /[^!-~]/g), headers),
-    body: body ?? NO_BODY,
+    body: body ?? NO_BYTES,
     flaw: body ? lengthFlaw(stated ? ['content-length', stated] : [], body) : ONLY_PARTS,
     answer: answerOf(entry),
   }
@@ -110,7 +109,7 @@ function headersOf(list: z.output<typeof pairs>): string[] {
 
 /** HTTP/2 may send each cookie apart, and HTTP/1.1 may not (RFC 9113, 8.2.3). */
 function joinCookies(headers: string[]): string[] {
-  const cookies = filterHeaders(headers, (name) => name === 'cookie').filter((_, at) => at % 2 === 1)
+  const cookies = headerValues(headers, 'cookie')
   return cookies.length > 1
     ? [...filterHeaders(headers, (name) => name !== 'cookie'), 'cookie', cookies.join('; ')]
     : headers
@@ -120,7 +119,7 @@ function joinCookies(headers: string[]): string[] {
 function bodiesOf({ mimeType, text, encoding, params }: z.output<typeof postData>): Buffer[] {
   if (text && encoding === 'base64') return [Buffer.from(text, 'base64')]
   if (text) return /[^\0-\xff]/.test(text) ? [Buffer.from(text)] : [Buffer.from(text), Buffer.from(text, 'latin1')]
-  if (!params?.length) return [NO_BODY]
+  if (!params?.length) return [NO_BYTES]
   if (!/urlencoded/i.test(mimeType ?? '')) return []
   const encoded = new URLSearchParams(params.map(({ name, value }): [string, string] => [name, value ?? ''])).toString()
   const asGiven = params.map(({ name, value }) => `${name}=${value ?? ''}`).join('&')
@@ -133,7 +132,7 @@ function answerOf({ request, response, _fromCache, _fetchType }: HarEntry): Comp
   // The text is decompressed already, although the header still stands.
   const headers = filterHeaders(headersOf(response.headers), (name) => name !== 'content-encoding')
   // With a 304 stands the body from the browser's cache.
-  if (status === 304 || status === 204 || request.method === 'HEAD') return { status, headers, body: NO_BODY }
+  if (status === 304 || status === 204 || request.method === 'HEAD') return { status, headers, body: NO_BYTES }
   if (typeof content.text !== 'string' || (content.text === '' && content.size)) return undefined
   if (content.encoding === 'base64') return { status, headers, body: Buffer.from(content.text, 'base64') }
   return { status, headers: asUtf8(headers), body: Buffer.from(content.text) }

@@ -17,6 +17,7 @@ import {
 import { textOf } from '../message/bytes.js'
 import { type RawHeaders, headerValue } from '../message/headers.js'
 import type { RequestHead } from '../message/message.js'
+import { boundaryOf, readPart } from '../message/multipart.js'
 
 const COMPRESSORS = new Map<string, (bytes: Buffer) => Buffer>([
   ['identity', (bytes) => bytes],
@@ -81,12 +82,11 @@ function redactFields(headers: RawHeaders, body: Buffer, secrets: Secrets): Buff
 }
 
 function redactParts(headers: RawHeaders, bytes: string, isSecret: (name: string) => boolean): string | null {
-  const [, boundary] = /boundary="?([^";]+)/i.exec(headerValue(headers, 'content-type') ?? '') ?? []
+  const boundary = boundaryOf(headerValue(headers, 'content-type') ?? '')
   if (!boundary) return null
   const parts = bytes.split(`--${boundary}`).map((part) => {
-    const end = part.indexOf('\r\n\r\n')
-    const [, name] = /;\s*name="?([^";\r]*)/i.exec(part.slice(0, Math.max(end, 0))) ?? []
-    return name && isSecret(textOf(name)) ? `${part.slice(0, end)}\r\n\r\n${REDACTED}\r\n` : part
+    const { name, valueAt } = readPart(part)
+    return name && isSecret(textOf(name)) ? `${part.slice(0, valueAt)}${REDACTED}\r\n` : part
   })
   return parts.join(`--${boundary}`)
 }

@@ -1,5 +1,6 @@
 import { gunzipSync, inflateSync } from 'node:zlib'
 import { type RawHeaders, headerValue } from '../message/headers.js'
+import { boundaryOf, readPart } from '../message/multipart.js'
 
 /** A compressed body is unpacked on the main thread, so only this far. */
 const MOST_UNPACKED_BYTES = 2 ** 20
@@ -12,7 +13,7 @@ export function bodyField(headers: RawHeaders, body: Buffer, name: string): stri
   if (/^\s*[{[]/.test(text)) return jsonField(text.trimStart(), name)
   const type = headerValue(headers, 'content-type') ?? ''
   if (/^application\/x-www-form-urlencoded/i.test(type)) return formField(text, name)
-  const [, boundary] = /^multipart\/form-data.*?boundary="?([^";]+)/i.exec(type) ?? []
+  const boundary = /^multipart\/form-data/i.test(type) && boundaryOf(type)
   return boundary ? multipartField(text, boundary, name) : undefined
 }
 
@@ -50,9 +51,8 @@ function quoteNumbers(json: string): string {
 function multipartField(text: string, boundary: string, name: string): string | undefined {
   let value: string | undefined
   for (const part of `\r\n${text}`.split(`\r\n--${boundary}`)) {
-    const headEnd = part.indexOf('\r\n\r\n')
-    const [, partName] = /;\s*name="?([^";\r]*)/i.exec(part.slice(0, Math.max(headEnd, 0))) ?? []
-    if (partName === name) value = part.slice(headEnd + 4)
+    const found = readPart(part)
+    if (found.name === name) value = part.slice(found.valueAt)
   }
   return value
 }
