@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { InputError } from '#service/input-error.js'
+import { allProfiles } from '../transfer/all-profiles.js'
 import { Pool } from '../transfer/pool.js'
-import { allProfiles } from '../transfer/walk.js'
 import { type PaceFlags, addPaceOptions } from './options.js'
 import { withProfiles } from './with-store.js'
 

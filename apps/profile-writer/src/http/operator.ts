@@ -5,7 +5,7 @@ import { Failure } from '../store/failure.js'
 /** Lets through only requests that bear the token, and none while there is no token. */
 export function operatorsOnly(token: string | undefined): onRequestHookHandler {
   return ({ headers }, _, done) => {
-    if (token === undefined) return done(new Failure('closed', 'this route is closed while API_TOKEN is unset'))
+    if (token === undefined) return done(new Failure('forbidden', 'this route is closed while API_TOKEN is unset'))
     if (bearsToken(headers.authorization, token)) return done()
     done(new Failure('unauthorized', 'Authorization must be "Bearer" and the API_TOKEN', { field: 'Authorization' }))
   }

@@ -6,6 +6,6 @@ export function ownersOnly(header: string): preHandlerHookHandler {
   return ({ headers, params, body }, _, done) => {
     const user = (params as { id?: string }).id ?? (body as { user_id: string }).user_id
     if (String(headers[header.toLowerCase()]).toLowerCase() === user.toLowerCase()) return done()
-    done(new Failure('closed', `${header} must name the user whose profile this is`, { field: header }))
+    done(new Failure('forbidden', `${header} must name the user whose profile this is`, { field: header }))
   }
 }

@@ -6,7 +6,7 @@ import { Failure, type FailureKind, invalid } from '../store/failure.js'
 const STATUS: Record<FailureKind, number> = {
   invalid: 400,
   unauthorized: 401,
-  closed: 403,
+  forbidden: 403,
   absent: 404,
   conflict: 409,
   precondition: 412,

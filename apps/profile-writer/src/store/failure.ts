@@ -1,5 +1,5 @@
 export type FailureKind =
-  'invalid' | 'unauthorized' | 'closed' | 'absent' | 'conflict' | 'precondition' | 'overloaded' | 'unavailable'
+  'invalid' | 'unauthorized' | 'forbidden' | 'absent' | 'conflict' | 'precondition' | 'overloaded' | 'unavailable'
 
 /** Why a request was not carried out. The message is fit for a client; the cause is for the log only. */
 export class Failure extends Error {
