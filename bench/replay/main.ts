@@ -1,19 +1,17 @@
 // Replay's rate against wrk's through the same proxy, and its memory for a short and a long capture.
 // The argument `rate` or `memory` picks one.
-import { execFile } from 'node:child_process'
 import { appendFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { promisify } from 'node:util'
 import { gzipSync } from 'node:zlib'
 import { printTable } from '../rig/figures.js'
 import { type Origins, startOrigins } from '../rig/nginx.js'
-import { RIG_CORE, SCRATCH, scratchFile } from '../rig/process.js'
+import { RIG_CORE, SCRATCH } from '../rig/process.js'
+import { runScript } from '../rig/script.js'
 import { STRANGLER, startStrangler } from '../rig/strangler.js'
 import { UPDATE_PATH, wrk } from '../rig/wrk.js'
 
 const USERS = 10_000
 const CONNECTIONS = 64
-const PEAK_REPORTER = scratchFile('peak.cjs', `process.on('exit', () => console.error(process.resourceUsage().maxRSS))`)
 
 /** The requests that wrk sends, each with the origin's answer, as the recorder would write them. */
 function writeCapture(requests: number): string {
@@ -41,21 +39,11 @@ function writeCapture(requests: number): string {
 /** The rate counts the whole command, with its start. */
 async function replay(port: number, requests: number): Promise<{ rate: number; megabytes: number }> {
   const options = ['--target', `http://127.0.0.1:${port}`, '--writes', '--json', '--concurrency', String(CONNECTIONS)]
-  const command = [
-    process.execPath,
-    '--require',
-    PEAK_REPORTER,
-    STRANGLER,
-    'replay',
-    writeCapture(requests),
-    ...options,
-  ]
-  const startedAt = performance.now()
-  const { stdout, stderr } = await promisify(execFile)('taskset', ['-c', String(RIG_CORE), ...command])
-  const seconds = (performance.now() - startedAt) / 1000
-  const { matched } = JSON.parse(stdout) as { matched: number }
+  const command = [STRANGLER, 'replay', writeCapture(requests), ...options]
+  const { output, seconds, peakMegabytes } = await runScript(RIG_CORE, command)
+  const { matched } = JSON.parse(output) as { matched: number }
   if (matched !== requests) throw new Error(`only ${matched} of ${requests} answers matched`)
-  return { rate: requests / seconds, megabytes: (Number(stderr) * 1024) / 1e6 }
+  return { rate: requests / seconds, megabytes: peakMegabytes }
 }
 
 async function measureRate(origins: Origins): Promise<void> {

@@ -2,11 +2,12 @@
 import { cpus } from 'node:os'
 import { CASSANDRA_VERSION, type Cluster, whyNoNodes } from '../../test/support/cassandra-node.js'
 import { printTable } from '../rig/figures.js'
-import { scratchFile } from '../rig/process.js'
+import { SUBJECT_CORE, scratchFile } from '../rig/process.js'
+import { runScript } from '../rig/script.js'
 import type { Subject } from '../rig/strangler.js'
 import { type Lap, runContest } from './contest.js'
 import { csvOf } from './rows.js'
-import { WRITER, beside, onCluster, runScript, sendUpdates, startServer } from './subjects.js'
+import { WRITER, beside, onCluster, sendUpdates, startServer } from './subjects.js'
 
 async function updates({ env }: Cluster): Promise<void> {
   const [bare, writer] = [await startServer([beside('bare-server.js')], env), await startServer([WRITER, 'serve'], env)]
@@ -23,7 +24,7 @@ async function updates({ env }: Cluster): Promise<void> {
 
 async function importRate({ env }: Cluster): Promise<void> {
   const count = 100_000
-  const lapOf = (args: string[]) => async (): Promise<Lap> => ({ count, ...(await runScript(args, env)) })
+  const lapOf = (args: string[]) => async (): Promise<Lap> => ({ count, ...(await runScript(SUBJECT_CORE, args, env)) })
   const entrants = {
     'bare driver, one INSERT': lapOf([beside('bare-import.js'), String(count)]),
     "bare driver, import's statement": lapOf([beside('bare-import.js'), String(count), 'merge']),
@@ -35,7 +36,11 @@ async function importRate({ env }: Cluster): Promise<void> {
 async function memory({ env }: Cluster): Promise<void> {
   const rows = []
   for (const count of [100_000, 1_000_000]) {
-    const { peakMegabytes } = await runScript([WRITER, 'import', scratchFile('rows.csv', csvOf(count))], env)
+    const { peakMegabytes } = await runScript(
+      SUBJECT_CORE,
+      [WRITER, 'import', scratchFile('rows.csv', csvOf(count))],
+      env,
+    )
     rows.push({ rows: count, 'peak resident, MB': Math.round(peakMegabytes) })
   }
   printTable('Memory of import', rows)
