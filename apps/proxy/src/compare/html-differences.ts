@@ -3,6 +3,7 @@ import type { Element } from 'domhandler'
 import { type DifferenceKind, type Finding, excerpts } from './difference.js'
 import { differInGenerated } from './generated.js'
 import { type HtmlNode, HtmlReader } from './html.js'
+import { type Pair, htmlContext } from './html-context.js'
 import { type IsIgnored, TEXT_PART, groupPath, ignoring } from './html-path.js'
 import { lineDifferences } from './line-differences.js'
 import { masked } from './rules.js'
@@ -27,7 +28,9 @@ interface Spot {
   readonly kind: DifferenceKind
   /** Legacy's elements around it, the outermost first. */
   readonly parents: readonly HtmlNode[]
-  readonly nodes: Sides<HtmlNode | undefined>
+  readonly nodes: Pair
+  /** `nodes` is one of them. */
+  readonly pairs: readonly Pair[]
   /** An offset in legacy's source. */
   readonly start: number
   /** Only where an attribute differs. */
@@ -61,15 +64,15 @@ function visitSiblings(
     if (!one || !other) {
       // An element that comes or goes takes its space along, which says nothing more.
       if (elementIsAlone && (one ?? other)?.text === ' ') continue
-      found({ kind: one ? 'missing' : 'extra', parents, nodes, start })
+      found({ kind: one ? 'missing' : 'extra', parents, nodes, pairs, start })
     } else if (one.element && other.element) {
       for (const attribute of attributeDifferences(one.element, other.element, isIgnored)) {
         const [ours, theirs] = attribute.values
         const kind = ours === undefined ? 'extra' : theirs === undefined ? 'missing' : 'value'
-        found({ kind, parents, nodes, start, attribute })
+        found({ kind, parents, nodes, pairs, start, attribute })
       }
       visitSiblings(one.children, other.children, [...parents, one], isIgnored, found)
-    } else if (one.text !== other.text) found({ kind: 'value', parents, nodes, start })
+    } else if (one.text !== other.text) found({ kind: 'value', parents, nodes, pairs, start })
   }
 }
 
@@ -77,7 +80,7 @@ function* paired(
   legacy: readonly HtmlNode[],
   fresh: readonly HtmlNode[],
   [likeness, ...looser] = LIKENESSES,
-): Generator<Sides<HtmlNode | undefined>> {
+): Generator<Pair> {
   if (!likeness || legacy.length === 0 || fresh.length === 0) {
     for (let at = 0; at < Math.max(legacy.length, fresh.length); at++) {
       const [one, other] = [legacy[at], fresh[at]]
@@ -133,7 +136,11 @@ function parameterDifferences(legacy = '', fresh = ''): (readonly [string, Sides
   return differing.every(isNamedAlike) ? differing.map((pairs) => [`?${nameOf(pairs[0])}`, pairs]) : undefined
 }
 
-function finding({ kind, parents, nodes, start, attribute }: Spot, sources: Sides<string>, secrets: Secrets): Finding {
+function finding(
+  { kind, parents, nodes, pairs, start, attribute }: Spot,
+  sources: Sides<string>,
+  secrets: Secrets,
+): Finding {
   const { element } = (nodes[0] ?? nodes[1])!
   const owner = element ?? parents.at(-1)?.element
   const part = attribute?.part ?? (element ? '' : TEXT_PART)
@@ -152,6 +159,7 @@ function finding({ kind, parents, nodes, start, attribute }: Spot, sources: Side
     path: owner ? groupPath(owner, part) : 'body',
     place: kind === 'extra' && !attribute ? `after ${start}` : `${start}${attribute?.part ?? ''}`,
     within: () => parents.map((parent) => String(parent.start)),
+    context: (sides) => htmlContext(parents, pairs, pairs.indexOf(nodes), sides, secrets),
     describe: () => ({
       at: `line ${sources[0].slice(0, start).split('\n').length}`,
       ...excerpts(show(0), show(1)),
