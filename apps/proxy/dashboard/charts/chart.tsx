@@ -44,6 +44,7 @@ export function Chart({ title, times, marks, lines, format, range, whenEmpty }: 
   const scale: Scale = { x: (at) => across(times[at]!), y: (value) => 100 - (100 * (value - low)) / (high - low) }
   const pointed = pointer === undefined ? -1 : times.findIndex((time) => across(time) >= pointer)
   const shown = marks.filter(({ time }) => time >= start && time <= end)
+  const labelled = shown.filter(({ time }, at) => across(shown[at + 1]?.time ?? Infinity) - across(time) > LABEL_ROOM)
 
   function follow({ currentTarget, clientX }: TargetedPointerEvent<HTMLElement>): void {
     const { left, width } = currentTarget.getBoundingClientRect()
@@ -57,19 +58,23 @@ export function Chart({ title, times, marks, lines, format, range, whenEmpty }: 
       </Panel>
     )
   }
+  const isSingle = lines.length === 1
+  const legend = (
+    <ul class="legend">
+      {lines.map(({ name, look, values }) => {
+        const value = values.at(pointed) ?? null
+        return (
+          <li class={look}>
+            {name} <strong>{value === null ? '–' : format(value)}</strong>
+          </li>
+        )
+      })}
+    </ul>
+  )
   return (
-    <Panel title={title} aside={pointed >= 0 && <span class="quiet">{clock(times[pointed]!)}</span>}>
+    <Panel title={title} aside={isSingle && legend}>
       <div class="chart">
-        <ul class="legend">
-          {lines.map(({ name, look, values }) => {
-            const value = values.at(pointed) ?? null
-            return (
-              <li class={look}>
-                {name} <strong>{value === null ? '–' : format(value)}</strong>
-              </li>
-            )
-          })}
-        </ul>
+        {!isSingle && legend}
         <div class="ticks" aria-hidden="true">
           {[high, (low + high) / 2, low].map((value) => (
             <span>{format(value)}</span>
@@ -78,7 +83,10 @@ export function Chart({ title, times, marks, lines, format, range, whenEmpty }: 
         <div class="plot" aria-hidden="true" onPointerMove={follow} onPointerLeave={() => setPointer(undefined)}>
           <svg viewBox="0 0 100 100" preserveAspectRatio="none">
             <path class="grid" d="M0 0H100M0 50H100M0 100H100" />
-            <path class="change" d={shown.map(({ time }) => `M${across(time)} 0V100`).join('')} />
+            <path
+              class="change"
+              d={shown.map((mark) => `M${across(mark.time)} 0V${labelled.includes(mark) ? 100 : 5}`).join('')}
+            />
             {lines.map(
               ({ look, values, filled }) => filled && <path class={`area ${look}`} d={areaPath(values, scale)} />,
             )}
@@ -87,14 +95,13 @@ export function Chart({ title, times, marks, lines, format, range, whenEmpty }: 
             ))}
             {pointed >= 0 && <path class="pointer" d={`M${scale.x(pointed)} 0V100`} />}
           </svg>
-          {shown
-            .filter(({ time }, at) => across(shown[at + 1]?.time ?? Infinity) - across(time) > LABEL_ROOM)
-            .map(({ time, label }) => (
-              <span style={{ left: `${Math.min(across(time), 100 - LABEL_ROOM / 2)}%` }}>{label}</span>
-            ))}
+          {labelled.map(({ time, label }) => (
+            <span style={{ left: `${Math.min(across(time), 100 - LABEL_ROOM / 2)}%` }}>{label}</span>
+          ))}
         </div>
         <div class="span" aria-hidden="true">
           <span>{clock(start)}</span>
+          {pointed >= 0 && <strong>{clock(times[pointed]!)}</strong>}
           <span>{clock(end)}</span>
         </div>
       </div>

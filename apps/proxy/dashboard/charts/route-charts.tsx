@@ -32,7 +32,7 @@ export function RouteCharts({ course, history, hasSync }: Props): VNode {
   const marks = history
     .filter(({ from, to }) => from !== to)
     .map(({ time, to }) => ({ time: Date.parse(time), label: to }))
-  const common = { times, marks, whenEmpty: 'No requests in the last ten minutes.' }
+  const common = { times, marks, whenEmpty: 'No recent requests.' }
   const perSecond = (counts: Values): Values =>
     counts.map((count, at) => (1000 * (count ?? 0)) / Math.max(times[at]! - course.times[at]!, 1))
   const isIdle = BACKENDS.every((name) => sum(course[name].served) + sum(course[name].copies) === 0)
@@ -63,16 +63,18 @@ export function RouteCharts({ course, history, hasSync }: Props): VNode {
         lines={[{ name: 'over 10 s', look: 'match', values: matches }]}
         range={[100 - roundUp(worst), 100]}
         format={(share) => percent(share / 100)}
-        whenEmpty="Nothing compared in the last ten minutes."
+        whenEmpty="No recent comparisons."
       />
-      <Chart
-        {...common}
-        title="Sync backlog"
-        lines={hasSync ? [{ name: 'writes waiting', look: 'backlog', values: course.backlog, filled: true }] : []}
-        range={[0, roundUp(Math.max(...course.backlog.map(Number), 10))]}
-        format={compact}
-        whenEmpty={hasSync ? 'Waiting for the first reading.' : 'This route has no sync.'}
-      />
+      {hasSync && (
+        <Chart
+          {...common}
+          title="Sync backlog"
+          lines={[{ name: 'writes', look: 'backlog', values: course.backlog, filled: true }]}
+          range={[0, roundUp(Math.max(...course.backlog.map(Number), 10))]}
+          format={compact}
+          whenEmpty="Waiting for the first reading."
+        />
+      )}
     </>
   )
 }

@@ -29,7 +29,9 @@ export function Copyable({ label, text, children }: Props): VNode {
     <div class="copyable">
       <span class="label">{label}</span>
       <div>
-        <code ref={code}>{text}</code>
+        <code ref={code} tabIndex={0}>
+          {text}
+        </code>
         {children && <p class="quiet">{children}</p>}
       </div>
       <button onClick={() => void copy()} aria-label={`Copy: ${label}`} aria-live="polite">

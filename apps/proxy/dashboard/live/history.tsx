@@ -10,7 +10,7 @@ export interface Trail {
   readonly history: Change[]
 }
 
-const MOST_RECENT = 6
+const MOST_RECENT = 5
 
 const EVENTS: Record<Change['event'], string> = {
   mode: '',

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import { useState } from 'preact/hooks'
+import { useRef, useState } from 'preact/hooks'
 import type { Preview } from '../../src/admin/dashboard-api.js'
 import type { RouteStatus } from '../../src/control/status.js'
 import { usePoll } from '../live/use-poll.js'
@@ -25,7 +25,11 @@ export function ModeDialog({
   const { data, error } = usePoll<Preview>(
     `dashboard/${name}/preview?mode=${encodeURIComponent(wanted.toWellFormed())}`,
   )
-  const consequences = error ? [{ weight: 'refusal' as const, text: error.message }] : (data?.consequences ?? [])
+  // The last words stay while the next are on their way, so that the buttons do not jump.
+  const said = useRef<Preview['consequences']>([])
+  const consequences = (said.current = error
+    ? [{ weight: 'refusal', text: error.message }]
+    : (data?.consequences ?? said.current))
 
   function actionOf({ mode }: Preview): Action | undefined {
     if (consequences.some(({ weight }) => weight === 'refusal')) return undefined
@@ -50,6 +54,7 @@ export function ModeDialog({
               value={wanted}
               maxLength={100}
               autocomplete="off"
+              onFocus={(event) => event.currentTarget.select()}
               onInput={(event) => setText(event.currentTarget.value)}
             />
           </label>

@@ -1,6 +1,8 @@
 import { z } from 'zod'
 import type { RouteStatus } from '../control/status.js'
 import { isWrite } from '../message/message.js'
+import type { RouteReport } from '../report/report.js'
+import { DRAINED_SECONDS } from '../rollout/progress.js'
 import { BUCKETS } from '../routing/bucket.js'
 import { type Mode, isBeyond, servesFromNew } from '../routing/mode.js'
 import type { Route } from '../routing/route.js'
@@ -10,10 +12,11 @@ export const consequenceSchema = z.object({ weight: z.enum(['note', 'warning', '
 
 export type Consequence = z.output<typeof consequenceSchema>
 
+type Score = Pick<RouteReport, 'matched' | 'mismatched'>
 type Said = [applies: unknown, weight: Consequence['weight'], text: string]
 
 /** What an operator's change of `route` to `mode` would bring about, in words. */
-export function consequencesOf(route: Route, status: RouteStatus, mode: Mode): Consequence[] {
+export function consequencesOf(route: Route, status: RouteStatus, score: Score, mode: Mode): Consequence[] {
   const { guard, rollout, sync } = status
   const promotes = servesFromNew(mode) && isBeyond(mode, route.mode)
   if (promotes && sync?.behind) {
@@ -26,13 +29,23 @@ export function consequencesOf(route: Route, status: RouteStatus, mode: Mode): C
     [mode.kind === 'shadow', 'note', `New gets a copy of ${sampleOf(route)}.`],
     [mode.kind === 'legacy', 'note', 'New gets no more copies, and nothing new is compared.'],
     ...aboutWrites(route, status, mode),
+    [
+      promotes && score.mismatched > 0,
+      'warning',
+      `${score.mismatched} of ${score.matched + score.mismatched} answers in the report differ.`,
+    ],
+    [promotes && score.matched + score.mismatched === 0, 'warning', 'The report has no comparison of this route.'],
     [promotes && !guard, 'warning', 'The route has no guard: nothing rolls it back if new fails.'],
     [promotes && guard && guard.verdict !== 'good', 'warning', `The verdict is ${guard?.verdict}: ${guard?.reason}.`],
     [guard && servesFromNew(mode), 'note', 'The guard stays on, and begins with a clean record.'],
-    [rollout && rollout.state !== 'paused', 'warning', 'The rollout is paused, until you resume it.'],
+    [rollout && rollout.state !== 'paused', 'warning', 'This pauses the rollout, until you resume it.'],
     [rollout?.state === 'paused', 'note', 'The rollout stays paused.'],
   ]
-  return said.filter(([applies]) => applies).map(([, weight, text]) => ({ weight, text }))
+  const gravity = ({ weight }: Consequence): number => consequenceSchema.shape.weight.options.indexOf(weight)
+  return said
+    .filter(([applies]) => applies)
+    .map(([, weight, text]) => ({ weight, text }))
+    .sort((one, other) => gravity(one) - gravity(other))
 }
 
 const percent = (buckets: number): string => `${buckets / 100}%`
@@ -95,7 +108,11 @@ function aboutWrites({ methods, mode: from, name }: Route, { sync }: RouteStatus
       'warning',
       `Mode legacy syncs nothing: the next write puts the route behind, and it cannot be promoted until you backfill and run "strangler sync clear ${name}". Shadow keeps it in step.`,
     ],
-    [sync.backlog > 0, 'note', `Writes that wait in the journal (${sync.backlog}) are still delivered.`],
+    [
+      sync.oldestSeconds > DRAINED_SECONDS,
+      'warning',
+      `The journal lags (${sync.backlog} waiting). Delivery goes on, but a user whose writes are stuck may get 503.`,
+    ],
     [sync.parked > 0, 'loss', `One backend lacks the parked writes (${sync.parked}); see "strangler sync".`],
     [sync.behind, 'loss', `The route is behind (${sync.behind?.reason}): one backend lacks some writes.`],
   ]

@@ -6,7 +6,8 @@ import type { Cockpit } from '../control/cockpit.js'
 import { type Timeline, courseSchema } from '../metrics/timeline.js'
 import type { LiveReport } from '../report/live-report.js'
 import { count, reportSchema } from '../report/report.js'
-import { parseMode } from '../routing/mode.js'
+import { type Mode, parseMode } from '../routing/mode.js'
+import type { Route } from '../routing/route.js'
 import { consequenceSchema, consequencesOf } from './consequences.js'
 import { answering, sendError } from './answers.js'
 
@@ -46,6 +47,9 @@ const querystring = { type: 'object', properties: { mode: { type: 'string', maxL
 
 /** What the dashboard reads beside the status and the history. Nothing here changes anything. */
 export function addDashboardApi(parent: FastifyInstance, { table, cockpit, report, timeline }: DashboardParts): void {
+  const foresee = (route: Route, mode: Mode): Preview['consequences'] =>
+    consequencesOf(route, cockpit.statusOf(route), report.tally.scoreOf(route.name), mode)
+
   parent.register((api, _, done) => {
     api.setErrorHandler(sendError)
     api.get('/dashboard', { schema: answering(glanceSchema) }, (): Glance => {
@@ -61,13 +65,13 @@ export function addDashboardApi(parent: FastifyInstance, { table, cockpit, repor
       return {
         course: timeline.courseOf(route.name),
         report: report.tally.reportOf(route.name),
-        rollback: consequencesOf(route, cockpit.statusOf(route), SHADOW),
+        rollback: foresee(route, SHADOW),
       }
     })
     const schema = { params, querystring, ...answering(previewSchema) }
     api.get<Call>('/dashboard/:name/preview', { schema }, ({ params, query }): Preview => {
       const [route, mode] = [cockpit.control.route(params.name), parseMode(query.mode)]
-      return { mode: mode.name, consequences: consequencesOf(route, cockpit.statusOf(route), mode) }
+      return { mode: mode.name, consequences: foresee(route, mode) }
     })
     done()
   })

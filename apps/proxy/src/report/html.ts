@@ -19,7 +19,7 @@ export interface Review {
 
 const ICON = `data:image/svg+xml,${encodeURIComponent(
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16" fill="none" stroke-width="2.5" stroke-linecap="round">' +
-    '<path d="M2 12h12" stroke="#8993a4"/><path d="M2 12c6 0 4-8 12-8" stroke="#3b82f6"/></svg>',
+    '<path d="M2 12h12" stroke="#e8842a"/><path d="M2 12c6 0 4-8 12-8" stroke="#3b82f6"/></svg>',
 )}`
 
 export function dashboardPage(): Page {

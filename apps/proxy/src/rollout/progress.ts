@@ -6,7 +6,7 @@ import type { RolloutPlan } from '../routing/route.js'
 import type { Standing } from '../sync/standing.js'
 
 /** Under steady traffic some write is always on its way, so a journal counts as drained while none is older. */
-const DRAINED_SECONDS = 2
+export const DRAINED_SECONDS = 2
 
 export const progressSchema = z.object({
   /** `due` lasts a moment: the next step is about to be taken. */
