@@ -2,13 +2,15 @@ import { dirname, relative, resolve, sep } from 'node:path'
 import { LAYERS, PURE } from './layers.js'
 
 const ROOT = resolve(import.meta.dirname, '..')
-const TEST = /\.(test|fixture)\.[jt]s$/
+const TEST = /\.(test|fixture)\.[jt]sx?$/
+const TREES = Object.keys(LAYERS)
 
 /** Where a file stands. `row` is -1 where the table has no place for it. */
 function placeOf(file) {
   const path = relative(ROOT, file).replaceAll(sep, '/')
-  const [, tree, folder = '*.ts'] = /^((?:apps|packages)\/[^/]+)\/(?:src\/)?(?:([^/]+)\/)?/.exec(path) ?? []
+  const [, tree, app, folder = '*'] = /^(([^/]+\/[^/]+)\/[^/]+)(?:\/([^/]+)\/)?/.exec(path) ?? []
   return {
+    app,
     tree,
     folder,
     row: LAYERS[tree]?.findIndex((folders) => folders.includes(folder)) ?? -1,
@@ -19,9 +21,11 @@ function placeOf(file) {
 
 /** A test may reach for any part of its own app, to build what it needs. */
 function faultOfFile(from, to) {
-  if (to.tree !== from.tree) return 'outside'
+  if (to.app !== from.app) return 'outside'
   if (from.isTest) return undefined
   if (to.isTest) return 'test'
+  if (to.row === -1) return 'upward'
+  if (to.tree !== from.tree) return TREES.indexOf(to.tree) < TREES.indexOf(from.tree) ? undefined : 'upward'
   return to.folder === from.folder || to.row < from.row ? undefined : 'upward'
 }
 
@@ -39,7 +43,7 @@ export const layersRule = {
     messages: {
       unlisted: 'Give {{from}} of {{tree}} a row in lint/layers.js.',
       upward: '{{from}} may not import {{name}}, which is not below it in lint/layers.js.',
-      outside: '{{name}} is outside {{tree}}. Shared code lives in packages/, and is imported as #service/….',
+      outside: '{{name}} is outside {{app}}. Shared code lives in packages/, and is imported as #service/….',
       test: 'Only tests may import {{name}}.',
       impure: '{{from}} is pure, and {{name}} is not among the pure modules in lint/layers.js.',
     },
@@ -47,7 +51,7 @@ export const layersRule = {
   create(context) {
     const from = placeOf(context.filename)
     const report = (node, messageId, name) =>
-      context.report({ node, messageId, data: { from: from.folder, tree: from.tree, name } })
+      context.report({ node, messageId, data: { from: from.folder, app: from.app, tree: from.tree, name } })
     if (from.row === -1) return { Program: (node) => report(node, 'unlisted') }
 
     function check({ source }) {

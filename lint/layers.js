@@ -1,9 +1,9 @@
 /**
- * The folders of each app and package, a row for each layer, from low to high. A folder imports only from the rows
- * before its own. `*.ts` stands for the files that lie directly in `src`.
+ * The folders of each tree, a row for each layer, from low to high. A folder imports only from the rows before its
+ * own, and from earlier trees of its app. `*` stands for the files that lie directly in the tree.
  */
 export const LAYERS = {
-  'apps/proxy': [
+  'apps/proxy/src': [
     ['message'],
     ['compare'],
     ['routing'],
@@ -17,12 +17,13 @@ export const LAYERS = {
     ['rollout'],
     ['cockpit'],
     ['admin'],
-    ['*.ts', 'demo', 'dashboard'],
+    ['*', 'demo'],
     ['cli'],
   ],
-  'apps/profile-writer': [['*.ts'], ['store'], ['transfer'], ['schema', 'http'], ['cli']],
-  'apps/legacy-stub': [['*.ts']],
-  'packages/service': [['*.ts']],
+  'apps/proxy/dashboard': [['common', 'styles'], ['api', 'charts', 'differences'], ['steer'], ['live'], ['*']],
+  'apps/profile-writer/src': [['*'], ['store'], ['transfer'], ['schema', 'http'], ['cli']],
+  'apps/legacy-stub/src': [['*']],
+  'packages/service/src': [['*']],
 }
 
 /** These only compute. They may import each other, as the layers allow, and the modules named here. */
@@ -34,7 +35,10 @@ export const PURE = {
     'node:util',
     'node:zlib',
     'cookie',
+    'css-select',
     'diff',
+    'domhandler',
+    'htmlparser2',
     'lossless-json',
     '#service/input-error.js',
     '#service/values.js',

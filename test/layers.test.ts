@@ -21,6 +21,9 @@ test.each([
   ['a higher layer whole', inProxy('routing/a.ts'), "export * from '../guard/guard.js'", 'upward'],
   ['a higher layer later', inProxy('admin/a.ts'), "await import('../proxy.js')", 'upward'],
   ['from a folder within', 'apps/profile-writer/src/store/scylla/a.ts', "import '../../http/app.js'", 'upward'],
+  ['an unlisted folder as a source', inProxy('cli/a.ts'), "import '../utils/a.js'", 'upward'],
+  ['the dashboard in the proxy', inProxy('cli/a.ts'), "import '../../dashboard/common/format.js'", 'upward'],
+  ['a higher layer of the dashboard', 'apps/proxy/dashboard/steer/a.tsx', "import '../live/app.js'", 'upward'],
   ['another app', inProxy('cli/a.ts'), `import '${WRITER}'`, 'outside'],
   ['another app in a test', inProxy('cli/a.test.ts'), `import '${WRITER}'`, 'outside'],
   ['an app in a package', 'packages/service/src/a.ts', "import '../../../apps/proxy/src/proxy.js'", 'outside'],
@@ -43,6 +46,7 @@ test.each([
 
 test.each([
   ['a lower layer', inProxy('traffic/a.ts'), "import '../forward/call.js'"],
+  ['the proxy in the dashboard', 'apps/proxy/dashboard/common/a.ts', "import '../../src/report/report.js'"],
   ['its own folder', 'apps/profile-writer/src/store/scylla/a.ts', "import '../store.js'"],
   ['a pure module in a pure folder', inProxy('compare/a.ts'), "import 'node:zlib'"],
   ['a higher layer in a test', inProxy('routing/a.test.ts'), "import '../config/compile.js'"],

@@ -2,6 +2,7 @@ import type { VNode } from 'preact'
 import { useEffect } from 'preact/hooks'
 import type { Glance } from '../../src/admin/dashboard-api.js'
 import type { Status } from '../../src/control/status.js'
+import { usePoll } from '../api/use-poll.js'
 import { Empty } from '../common/panel.js'
 import { Coverage } from '../differences/coverage.js'
 import { Toasts } from '../steer/toasts.js'
@@ -12,7 +13,6 @@ import { routeLink, usePlace } from './place.js'
 import { RouteList } from './route-list.js'
 import { RoutePage } from './route-page.js'
 import { TopBar } from './top-bar.js'
-import { usePoll } from './use-poll.js'
 
 export function App(): VNode {
   const { data: status, error, time } = usePoll<Status>('routes')

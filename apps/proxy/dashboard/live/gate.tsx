@@ -1,8 +1,8 @@
 import type { TargetedSubmitEvent, VNode } from 'preact'
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
+import { type ApiError, call, token } from '../api/api.js'
+import { refresh } from '../api/use-poll.js'
 import { Brand } from '../common/brand.js'
-import { type ApiError, call, token } from './api.js'
-import { refresh } from './use-poll.js'
 
 /** What stands in place of the dashboard until the API has let it in. */
 export function Gate({ error }: { error: ApiError | undefined }): VNode | null {

@@ -1,10 +1,10 @@
 import type { VNode } from 'preact'
 import type { Change } from '../../src/control/change.js'
 import { printable } from '../../src/report/report-text.js'
+import { usePoll } from '../api/use-poll.js'
 import { dateTime, moment } from '../common/format.js'
 import { Empty, Panel } from '../common/panel.js'
 import { routeLink } from './place.js'
-import { usePoll } from './use-poll.js'
 
 export interface Trail {
   readonly history: Change[]

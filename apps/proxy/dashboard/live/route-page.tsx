@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Detail, Glance } from '../../src/admin/dashboard-api.js'
 import type { RouteStatus } from '../../src/control/status.js'
+import { usePoll } from '../api/use-poll.js'
 import { RouteCharts } from '../charts/route-charts.js'
 import { moment } from '../common/format.js'
 import { Badge, Panel } from '../common/panel.js'
@@ -15,7 +16,6 @@ import { Track } from '../steer/track.js'
 import { RecentChanges, type Trail } from './history.js'
 import { type Words, guardWords, rolloutWords, syncWords } from './route-words.js'
 import { useKey } from './use-key.js'
-import { usePoll } from './use-poll.js'
 
 const SOURCES: Record<RouteStatus['source'], string> = {
   default: 'by default',

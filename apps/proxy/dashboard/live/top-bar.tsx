@@ -1,10 +1,10 @@
 import type { VNode } from 'preact'
 import type { Status } from '../../src/control/status.js'
+import { token } from '../api/api.js'
 import { Brand, ThemeButton } from '../common/brand.js'
 import { counted } from '../common/format.js'
 import { Badge } from '../common/panel.js'
 import { PanicButton } from '../steer/panic.js'
-import { token } from './api.js'
 import type { Place } from './place.js'
 
 const PAGES = { routes: 'Routes', coverage: 'Coverage', history: 'History' }

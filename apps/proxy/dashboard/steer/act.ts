@@ -1,5 +1,5 @@
-import { call } from '../live/api.js'
-import { refresh } from '../live/use-poll.js'
+import { call } from '../api/api.js'
+import { refresh } from '../api/use-poll.js'
 import { announce } from './toasts.js'
 
 export interface Action {
