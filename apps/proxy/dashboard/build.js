@@ -14,7 +14,7 @@ await build({
   bundle: true,
   minify: true,
   format: 'esm',
-  target: ['chrome123', 'firefox120', 'safari17.5'],
+  target: ['chrome123', 'firefox128', 'safari17.5'],
   // A browser hashes a script after it has dropped the carriage returns.
   banner: { js: `/* This page includes:\n${licences.join('\n').replaceAll('\r', '')}*/` },
 })

@@ -2,6 +2,8 @@ import { useEffect, useState } from 'preact/hooks'
 import { type ApiError, call } from './api.js'
 
 const EVERY_MS = 2000
+/** The title of a tab in the background still shows the mode. */
+const HIDDEN_EVERY_MS = 15_000
 const REFRESH = 'strangler-refresh'
 
 export interface Polled<T> {
@@ -16,7 +18,7 @@ export function refresh(): void {
   document.dispatchEvent(new Event(REFRESH))
 }
 
-/** Asks for `path` again and again while the tab is in view. */
+/** Asks for `path` again and again. */
 export function usePoll<T>(path: string): Polled<T> {
   const [state, setState] = useState<Polled<T> & { path?: string }>({})
   useEffect(() => {
@@ -33,7 +35,7 @@ export function usePoll<T>(path: string): Polled<T> {
       // An answer from before a change must not overwrite one from after it.
       if (turn !== latest) return
       setState((known) => ({ ...(known.path === path && known), ...outcome, path }))
-      if (!document.hidden) timer = window.setTimeout(askNow, EVERY_MS)
+      timer = window.setTimeout(askNow, document.hidden ? HIDDEN_EVERY_MS : EVERY_MS)
     }
     const askNow = (): void => void ask()
 

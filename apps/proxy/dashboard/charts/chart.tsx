@@ -41,7 +41,10 @@ export function Chart({ title, times, marks, lines, format, range, whenEmpty }: 
   const end = times.at(-1) ?? 0
   const start = Math.min(times[0] ?? 0, end - SHORTEST_SPAN_MS)
   const across = (time: number): number => (100 * (time - start)) / (end - start)
-  const scale: Scale = { x: (at) => across(times[at]!), y: (value) => 100 - (100 * (value - low)) / (high - low) }
+  const scale: Scale = {
+    x: (at) => across(times[at]!),
+    y: (value) => 100 - (100 * (Math.min(value, high) - low)) / (high - low),
+  }
   const pointed = pointer === undefined ? -1 : times.findIndex((time) => across(time) >= pointer)
   const shown = marks.filter(({ time }) => time >= start && time <= end)
   const labelled = shown.filter(({ time }, at) => across(shown[at + 1]?.time ?? Infinity) - across(time) > LABEL_ROOM)

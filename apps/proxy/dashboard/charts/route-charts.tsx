@@ -21,6 +21,15 @@ function shares(part: Values, wholes: readonly Values[], steps = 1): Values {
   })
 }
 
+/** One slow moment would flatten ten minutes, so a rare past value may run into the top. The present never does. */
+function usualTop(lines: readonly Line[]): number {
+  const tops = lines.flatMap(({ values }) => {
+    const sorted = values.filter((value) => value !== null).sort((one, other) => one - other)
+    return [sorted[Math.floor(sorted.length * 0.9)] ?? 0, values.at(-1) ?? 0]
+  })
+  return roundUp(1.2 * Math.max(...tops, 1))
+}
+
 interface Props {
   readonly course: Course
   readonly history: readonly Change[]
@@ -56,7 +65,7 @@ export function RouteCharts({ course, history, hasSync }: Props): VNode {
     <>
       <Chart {...common} title="Requests a second" lines={isIdle ? [] : traffic} format={compact} />
       <Chart {...common} title="Errors" lines={errors} format={(share) => `${compact(share)}%`} />
-      <Chart {...common} title="Latency" lines={latency} format={milliseconds} />
+      <Chart {...common} title="Latency" lines={latency} range={[0, usualTop(latency)]} format={milliseconds} />
       <Chart
         {...common}
         title="Match rate"

@@ -26,6 +26,7 @@ export function SideBySide({ rows }: { rows: readonly Row[] }): VNode {
   )
 }
 
+const firstWord = (text: string): string | undefined => /\S+/.exec(text)?.[0]
 const shown = (text: string): string => printable(text.replaceAll('\t', '  '))
 
 /** The group's own difference is marked. Other text that is unequal is only underlined: a rule may excuse it. */
@@ -38,6 +39,8 @@ function Side({ row, side }: { row: Row; side: 'legacy' | 'new' }): VNode {
     return <td>{[indent, row.marked ? stress(rest) : rest]}</td>
   }
   const pieces = diffWordsWithSpace(shown(row.legacy!), shown(row.new!))
+  // Two lines that do not even begin alike are not two versions of one.
+  if (!row.marked && firstWord(text) !== firstWord(other)) return <td>{shown(text)}</td>
   const ours = pieces.filter((piece) => !(side === 'legacy' ? piece.added : piece.removed))
   return <td>{ours.map(({ value, added, removed }) => (added || removed ? stress(value) : value))}</td>
 }

@@ -89,7 +89,7 @@ function Entry({
     <a id={`route-${route.name}`} href={routeLink(route.name)} aria-current={isChosen ? 'page' : undefined}>
       <span class="row">
         <strong>{route.name}</strong>
-        <span class="mode">{route.mode}</span>
+        <span class={route.mode === 'legacy' ? 'mode legacy' : 'mode'}>{route.mode}</span>
       </span>
       <span class="meter">
         <span style={{ width: `${100 * progressOf(route.mode)}%` }} />

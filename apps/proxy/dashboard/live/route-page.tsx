@@ -72,8 +72,8 @@ export function RoutePage({
         <>
           {inFleet && (
             <p class="quiet">
-              Requests, errors, latency and match rate are charted for the replica that answers, {glance?.host}. All
-              else is the fleet’s.
+              Requests, errors, latency and match rate are charted for the replica that answers, {detail.host}. All else
+              is the fleet’s.
             </p>
           )}
           <div class="charts">

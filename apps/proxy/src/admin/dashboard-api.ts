@@ -13,12 +13,13 @@ import { answering, sendError } from './answers.js'
 
 /** A few numbers for every route, where the whole report of 1,000 routes would be too much to poll. */
 const glanceSchema = reportSchema.omit({ routes: true }).extend({
-  host: z.string(),
   routes: z.array(z.object({ name: z.string(), perSecond: z.number(), matched: count, mismatched: count })),
 })
 
 const consequences = z.array(consequenceSchema)
 const detailSchema = z.object({
+  /** Whose course this is. */
+  host: z.string(),
   course: courseSchema,
   report: reportSchema.shape.routes.element,
   rollback: consequences,
@@ -58,11 +59,12 @@ export function addDashboardApi(parent: FastifyInstance, { table, cockpit, repor
         perSecond: timeline.rateOf(name),
         ...report.tally.scoreOf(name),
       }))
-      return { host: hostname(), since: report.since, coverage: report.unclaimed(), routes }
+      return { since: report.since, coverage: report.unclaimed(), routes }
     })
     api.get<Call>('/dashboard/:name', { schema: { params, ...answering(detailSchema) } }, ({ params }): Detail => {
       const route = cockpit.control.route(params.name)
       return {
+        host: hostname(),
         course: timeline.courseOf(route.name),
         report: report.tally.reportOf(route.name),
         rollback: foresee(route, SHADOW),

@@ -36,17 +36,18 @@ export function jsonContext(path: Path, containers: readonly Containers[], sides
       legacy: fieldOf(legacy as JsonObject, key),
       new: fieldOf(fresh as JsonObject, key),
     })
-    const gap = (keys: number): Row[] => (keys > 0 ? [both(`${indent}  … ${counted(keys, 'key')}`)] : [])
+    const folded = (keys: string[]): Row[] =>
+      keys.length > 1 ? [both(`${indent}  … ${keys.length} keys`)] : keys.map(field)
     const keys = [...new Set([...Object.keys(legacy), ...Object.keys(fresh)])]
     const at = keys.indexOf(String(path[depth]))
     const around = depth === path.length - 1 ? KEYS_AROUND.innermost : KEYS_AROUND.outer
     return [
       both(`${label}{`),
-      ...gap(at - around),
+      ...folded(keys.slice(0, Math.max(at - around, 0))),
       ...keys.slice(Math.max(at - around, 0), at).map(field),
       ...rowsAt(depth + 1),
       ...keys.slice(at + 1, at + 1 + around).map(field),
-      ...gap(keys.length - at - 1 - around),
+      ...folded(keys.slice(at + 1 + around)),
       both(`${indent}}`),
     ]
   }
