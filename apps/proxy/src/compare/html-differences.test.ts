@@ -33,7 +33,7 @@ test.each([
   ['parameters', link('id=1&t=1&5'), link('id=2&t=1&6'), ['html:a@href?id value', 'html:a@href? value']],
   ['another parameter', link('id=1'), link('page=1'), ['html:a@href value']],
   ['a lost question mark', link('id=1'), link('id=1').replace('?', '&'), ['html:a@href value']],
-  ['tags nested too deep', `${'<b>'.repeat(5000)}a`, `${'<b>'.repeat(5000)}b`, ['body line']],
+  ['tags nested too deep', `${'<b>'.repeat(500_000)}a`, `${'<b>'.repeat(500_000)}b`, ['body line']],
 ])('%s is found', (_, legacy, fresh, expected) => {
   expect(named(pages(legacy, fresh).differences)).toEqual(expected)
 })

@@ -1,5 +1,5 @@
-import { type Element, type ParentNode, isDirective, isTag, isText } from 'domhandler'
-import { parseDocument } from 'htmlparser2'
+import { DomHandler, type Element, type ParentNode, isDirective, isTag, isText } from 'domhandler'
+import { Parser } from 'htmlparser2'
 import { type IsIgnored, TEXT_PART, stepOf } from './html-path.js'
 
 /** An element or a run of text, without what does not count. */
@@ -22,6 +22,16 @@ const INLINE = new Set(
   'a abbr b bdi bdo cite code del em i ins kbd label mark q s small span strong sub sup time u'.split(' '),
 )
 
+class TooDeep extends Error {}
+
+/** Stops the parser, whose work grows with the square of the depth. */
+class ShallowHandler extends DomHandler {
+  override onopentag(name: string, attributes: Record<string, string>): void {
+    if (this.tagStack.length > DEEPEST) throw new TooDeep()
+    super.onopentag(name, attributes)
+  }
+}
+
 /** Reads pages into trees whose outlines can be held against each other. */
 export class HtmlReader {
   private readonly outlines = new Map<string, number>()
@@ -30,12 +40,18 @@ export class HtmlReader {
 
   /** Undefined for a page that is nested too deep, as by many tags that are never closed. */
   read(source: string): HtmlNode[] | undefined {
-    // Unlike a browser's parser, this one drops no tag from a fragment such as `<td>…</td>`.
-    return this.childrenOf(parseDocument(source, { withStartIndices: true }), 0, false)
+    const handler = new ShallowHandler(null, { withStartIndices: true })
+    try {
+      // Unlike a browser's parser, this one drops no tag from a fragment such as `<td>…</td>`.
+      new Parser(handler).end(source)
+    } catch (error) {
+      if (error instanceof TooDeep) return undefined
+      throw error
+    }
+    return this.childrenOf(handler.root, false)
   }
 
-  private childrenOf(parent: ParentNode, depth: number, keepsSpace: boolean): HtmlNode[] | undefined {
-    if (depth > DEEPEST) return undefined
+  private childrenOf(parent: ParentNode, keepsSpace: boolean): HtmlNode[] {
     const nodes: HtmlNode[] = []
     const isInline = isTag(parent) && INLINE.has(parent.name)
     const hasText = !(isTag(parent) && this.isIgnored(parent, TEXT_PART))
@@ -53,8 +69,7 @@ export class HtmlReader {
         text += isText(child) ? child.data : `<${child.data.toLowerCase()}>`
       } else if (isTag(child) && !this.isIgnored(child)) {
         endText(INLINE.has(child.name))
-        const children = this.childrenOf(child, depth + 1, keepsSpace || KEEPS_SPACE.has(child.name))
-        if (!children) return undefined
+        const children = this.childrenOf(child, keepsSpace || KEEPS_SPACE.has(child.name))
         nodes.push(this.node(child, '', children, child.startIndex!))
       }
     }

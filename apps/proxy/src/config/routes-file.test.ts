@@ -65,6 +65,7 @@ test.each([
   [`${ROUTE}    user: param:other`, /:4: routes\[0\]\.user: :other is not a parameter/],
   [`${ROUTE}    rewrite: /b/:other`, /:4: routes\[0\]\.rewrite: :other is not a parameter/],
   [`${ROUTE}    rewrite: /b/*`, /:4: .*ends in \/\*/],
+  [`${ROUTE}    compare:\n      ignore: html:div #ad`, /:5: .*put the HTML path in quotes/],
   [`${ROUTE}    to: orders`, /:4: routes\[0\]\.to: .*use new/],
   [`${ROUTE}    timeouts: { idle: 30 }`, /:4: .*idle: .*with a unit/],
   [`${ROUTE}    authorize: { path: /s, headers: [host] }`, /:4: .*cannot be passed on/],

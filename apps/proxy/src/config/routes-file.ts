@@ -3,6 +3,7 @@ import { type Document, LineCounter, isMap, isNode, isScalar, isSeq, parseDocume
 import type { z } from 'zod'
 import { InputError, messageOf } from '#service/input-error.js'
 import { markedEncoding } from '#service/marked-encoding.js'
+import { HTML_PREFIX } from '../compare/html-path.js'
 import { RouteTable } from '../routing/table.js'
 import { type Problem, type RouteDefaults, compileRoutes } from './compile.js'
 import { builtInRoutes, routesSchema } from './routes-schema.js'
@@ -35,6 +36,7 @@ export function readRoutes(file: string, defaults: RouteDefaults): RouteTable {
   const [syntaxError] = document.errors
   if (syntaxError) throw new InputError(`${place(syntaxError.pos[0])}: not valid YAML or JSON: ${syntaxError.message}`)
 
+  refuseCutSelectors(document, place)
   dropNulls(document)
   const parsed = routesSchema.safeParse(plainValue(document, file), { error: wrongShape })
   const result = parsed.success ? compileRoutes(parsed.data, defaults) : parsed.error.issues.flatMap(problemsOf)
@@ -60,6 +62,16 @@ function readText(file: string): string {
   const damaged = text.split('\n').findIndex((line) => /^[^#]*\ufffd/.test(line))
   if (damaged >= 0) throw new InputError(`${file}:${damaged + 1}: not valid ${encoding}; save the file as UTF-8`)
   return text
+}
+
+/** To YAML, `html:div #ad` is `html:div` and a comment, which would leave out every div. */
+function refuseCutSelectors(document: Document, place: (offset: number) => string): void {
+  visit(document, {
+    Scalar(_, { type, value, comment, range }) {
+      if (type !== 'PLAIN' || !String(value).startsWith(HTML_PREFIX) || !/^\S/.test(comment ?? '')) return
+      throw new InputError(`${place(range![0])}: " #" begins a comment; put the HTML path in quotes`)
+    },
+  })
 }
 
 /** As text, a null would pass for a host or header called "null". It means that the key is not set. */
