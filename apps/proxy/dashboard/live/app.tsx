@@ -29,6 +29,7 @@ function Cockpit({ status, lostAt }: { status: Status; lostAt: number | undefine
   useEffect(() => {
     document.title = [heading, 'Strangler'].filter(Boolean).join(' · ')
   }, [heading])
+  useEffect(() => void scrollTo(0, 0), [place.page, name])
   // Or else an edit of the routes file could put another route under the pointer.
   useEffect(() => {
     if (place.page === 'routes' && !place.route && name) location.replace(routeLink(name))

@@ -26,11 +26,11 @@ export function rolloutWords({ rollout }: RouteStatus): Words {
   return { tone, state, text: `${sentence(reason)}${next ? ` The next step is ${next}.` : ''}` }
 }
 
-export function syncWords({ sync, name }: RouteStatus): Words {
+export function syncWords({ sync, name, mode }: RouteStatus): Words {
   if (!sync) return off('A write that new serves does not reach legacy.')
   const { behind, parked, backlog, oldestSeconds } = sync
   if (behind) {
-    const text = `Since ${moment(behind.since)}: ${behind.reason}. Backfill, then run “strangler sync clear ${name}”.`
+    const text = `Since ${moment(behind.since)}: ${behind.reason}. ${mode === 'legacy' ? 'Move to shadow, backfill' : 'Backfill'}, then run “strangler sync clear ${name}”.`
     return { tone: 'bad', state: 'behind', text }
   }
   if (parked > 0)
