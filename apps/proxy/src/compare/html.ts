@@ -40,7 +40,7 @@ export class HtmlReader {
 
   /** Undefined for a page that is nested too deep, as by many tags that are never closed. */
   read(source: string): HtmlNode[] | undefined {
-    const handler = new ShallowHandler(null, { withStartIndices: true })
+    const handler = new ShallowHandler(undefined, { withStartIndices: true })
     try {
       // Unlike a browser's parser, this one drops no tag from a fragment such as `<td>…</td>`.
       new Parser(handler).end(source)
