@@ -10,7 +10,7 @@ import { SYSTEM_PATH } from '#test/system.js'
 
 const MODULES = '/usr/lib/apache2/modules'
 const DATA_FOLDERS = 'pages attic media media_attic media_meta meta cache index locks tmp log'.split(' ')
-export const PASSWORD = 'correct horse'
+const PASSWORD = 'correct horse'
 
 const SETTINGS = `<?php
 $conf['savedir'] = dirname(__DIR__) . '/data';

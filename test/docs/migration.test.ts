@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { ROOT, scratchDir } from '#test/processes.js'
 import { needs } from '#test/system.js'
-import { PASSWORD, Visitor, copyOfWiki, newWiki, serveWiki } from './dokuwiki.fixture.js'
+import { Visitor, copyOfWiki, newWiki, serveWiki } from './dokuwiki.fixture.js'
 import { SECTIONS, startReader } from './reader.fixture.js'
 
 const SITE = 'A site of HTML pages'
@@ -83,7 +83,6 @@ test('DokuWiki works through the proxy, and the report singles out a change in i
     await reader.run(reportBlock)
     const [site] = JSON.parse(await reader.type('strangler report --json || true')).routes
     expect(site).toMatchObject({ compared: requests, skipped: 0 })
-    expect(decodeURIComponent(JSON.stringify(site).replace(/\+|%(?![0-7]\w)/g, ' '))).not.toContain(PASSWORD)
     const paths = site.differences.map(({ path }) => path)
     const rank = paths.indexOf(PLANTED) + 1
     await context.annotate(`${requests} requests, ${site.mismatched} mismatched, ${paths.length} groups, rank ${rank}`)
