@@ -25,7 +25,7 @@ format: node_modules/.package-lock.json ## Format every file
 
 test: build lint ## Check types, lint, and run every test, also on a real Cassandra (ARGS=name picks files)
 	scripts/system-packages java:default-jre-headless mvn:maven litmus:litmus apache2:apache2-bin openssl:openssl curl:curl chromium:chromium \
-		php:libapache2-mod-php dokuwiki-addsite:dokuwiki || true
+		redis-server:redis-server haproxy:haproxy php:libapache2-mod-php dokuwiki-addsite:dokuwiki || true
 	scripts/deploy-tools || true
 	$(BIN)/vitest run $(ARGS)
 

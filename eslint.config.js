@@ -22,8 +22,6 @@ export default defineConfig(
   },
   {
     files: ['{apps,packages}/**/*.{ts,tsx,js}'],
-    // Until cockpit.ts and status.ts have a folder of their own.
-    ignores: ['apps/proxy/src/control/{cockpit,status}.ts'],
     plugins: { strangler: { rules: { layers: layersRule } } },
     rules: { 'strangler/layers': 'error' },
   },

@@ -9,6 +9,7 @@ export const LAYERS = {
     ['routing'],
     ['config', 'forward'],
     ['metrics', 'state'],
+    ['fleet'],
     ['traffic', 'capture', 'journal'],
     ['report'],
     ['shadow', 'replay', 'sync'],

@@ -1,6 +1,7 @@
 import { expect } from 'vitest'
-import { run, scratchDir } from '#test/processes.js'
+import { run } from '#test/processes.js'
 import { startBackend, startProxy } from '#test/proxy.js'
+import { newState } from '#test/state.js'
 
 export const answerOk = (response) => response.end('ok')
 export const answerError = (response) => response.writeHead(500).end('broken')
@@ -11,8 +12,8 @@ export const GUARD = { minRequests: 20, latency: { slack: '10s' } }
 /** A proxy before two backends that answer alike, and a webhook. `restart` kills it and keeps its state. */
 export async function startSite(routes, env = {}) {
   const [legacy, fresh, hook] = await Promise.all(['legacy', 'new', 'hook'].map((name) => startBackend(name, answerOk)))
-  const site = { legacy, fresh, hook, stateDir: env.STATE_DIR ?? scratchDir() }
-  const fixed = { LEGACY_TARGET_URL: legacy.url, NEW_TARGET_URL: fresh.url, STATE_DIR: site.stateDir }
+  const site = { legacy, fresh, hook }
+  const fixed = { LEGACY_TARGET_URL: legacy.url, NEW_TARGET_URL: fresh.url, ...(await newState()) }
   const start = async (changed) => {
     site.proxy = await startProxy({ ...fixed, WEBHOOK_URL: `${hook.url}/SECRET`, ...env, ...changed }, routes)
   }
@@ -27,7 +28,7 @@ export async function startSite(routes, env = {}) {
   site.cli = (...args) => run('strangler', args, { ADMIN_ADDR: site.proxy.listening.admin })
   site.alerts = () => hook.seen.map(({ body }) => JSON.parse(body))
   site.restart = async (changed = {}) => {
-    // This answer waits for the disk.
+    // This answer waits until the state is kept.
     await site.route()
     await site.proxy.stop('SIGKILL')
     await start(changed)

@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { expect, test } from 'vitest'
 import { run } from '#test/processes.js'
 import { UPDATE } from '#test/proxy.js'
+import { onEveryState } from '#test/state.js'
 import { GUARD, answerError, answerOk, startSite, things } from './control.fixture.js'
 
 const GOOD = { guard: { verdict: 'good' } }
@@ -11,32 +12,54 @@ const rolledBack = (reason) => ({
   guard: { verdict: 'bad', reason: expect.stringMatching(reason) },
 })
 
-test('errors roll a route back to shadow, where it stays through recovery and a restart', async () => {
-  const site = await startSite(things({ mode: '50%', guard: GUARD }))
-  expect((await site.route()).guard).toMatchObject({ verdict: 'not enough evidence' })
-  await site.sendUntil(GOOD)
-  site.fresh.answer = answerError
-  await site.sendUntil(rolledBack(/^new failed \d+ of \d+ reads, while legacy failed 0 of/))
-  expect(await site.send()).toBe(200)
-  await expect.poll(site.alerts).toMatchObject([{ event: 'rolled_back', by: 'guard', from: '50%', to: 'shadow' }])
+onEveryState(() => {
+  test('errors roll a route back to shadow, where it stays through recovery and a restart', async () => {
+    const site = await startSite(things({ mode: '50%', guard: GUARD }))
+    expect((await site.route()).guard).toMatchObject({ verdict: 'not enough evidence' })
+    await site.sendUntil(GOOD)
+    site.fresh.answer = answerError
+    await site.sendUntil(rolledBack(/^new failed \d+ of \d+ reads, while legacy failed 0 of/))
+    expect(await site.send()).toBe(200)
+    await expect.poll(site.alerts).toMatchObject([{ event: 'rolled_back', by: 'guard', from: '50%', to: 'shadow' }])
 
-  site.fresh.answer = answerOk
-  await site.restart()
-  for (let sent = 0; sent < 2 * GUARD.minRequests; sent++) await site.send()
-  expect(await site.route()).toMatchObject(rolledBack(/^new failed/))
-  expect(await site.proxy.metric('strangler_guard_verdict', { verdict: 'bad' })).toBe(1)
-  expect(await site.cli('status')).toMatchObject({ code: 1 })
+    site.fresh.answer = answerOk
+    await site.restart()
+    for (let sent = 0; sent < 2 * GUARD.minRequests; sent++) await site.send()
+    expect(await site.route()).toMatchObject(rolledBack(/^new failed/))
+    expect(await site.proxy.metric('strangler_guard_verdict', { verdict: 'bad' })).toBe(1)
+    expect(await site.cli('status')).toMatchObject({ code: 1 })
 
-  await site.cli('mode', 'things', '--drop')
-  await site.sendUntil({ mode: '50%', ...GOOD })
-})
+    await site.cli('mode', 'things', '--drop')
+    await site.sendUntil({ mode: '50%', ...GOOD })
+  })
 
-test.for(['GET', 'POST'])('a wrong 200 to a %s is caught in mode full', async (method) => {
-  const site = await startSite(things({ mode: 'full', sync: true, guard: GUARD }))
-  await site.sendUntil(GOOD, method)
-  site.fresh.answer = (response) => response.end('wrong')
-  await site.sendUntil(rolledBack(/answers differed from legacy's/), method)
-  expect((await site.api('GET', '/report')).routes[0].mismatched).toBeGreaterThan(0)
+  test.for(['GET', 'POST'])('a wrong 200 to a %s is caught in mode full', async (method) => {
+    const site = await startSite(things({ mode: 'full', sync: true, guard: GUARD }))
+    await site.sendUntil(GOOD, method)
+    site.fresh.answer = (response) => response.end('wrong')
+    await site.sendUntil(rolledBack(/answers differed from legacy's/), method)
+    expect((await site.api('GET', '/report')).routes[0].mismatched).toBeGreaterThan(0)
+  })
+
+  test('a dead new backend is rolled back although sync hides it from clients', async () => {
+    const site = await startSite(things({ mode: 'full', sync: true, guard: GUARD }))
+    await site.sendUntil(GOOD, 'POST')
+    site.fresh.server.close().closeAllConnections()
+    await once(site.fresh.server, 'close')
+    await site.sendUntil(rolledBack(/^new failed \d+ of \d+ writes/), 'POST')
+  })
+
+  test('without sync a route that took writes freezes and alerts once, until an operator decides', async () => {
+    const site = await startSite(undefined, { MIGRATION_MODE: 'full', GUARD: 'true' })
+    await site.send('POST', UPDATE)
+    await site.restart()
+    site.fresh.answer = answerError
+    for (let sent = 0; sent < 60; sent++) await site.send('GET', UPDATE)
+    expect(await site.route()).toMatchObject({ mode: 'full', guard: { verdict: 'bad', frozen: true } })
+    await site.cli('mode', 'profile-update', 'legacy')
+    expect((await site.route()).guard).toMatchObject({ frozen: false })
+    await expect.poll(site.alerts).toMatchObject([{ event: 'frozen', to: 'full' }, { event: 'mode' }])
+  })
 })
 
 test('a slow new backend is rolled back', async () => {
@@ -60,14 +83,6 @@ test('a backend that hangs until its clients leave is rolled back', async () => 
   await expect.poll(sendAndLook, { timeout: 30_000 }).toMatchObject(rolledBack(/^new was slow/))
 })
 
-test('a dead new backend is rolled back although sync hides it from clients', async () => {
-  const site = await startSite(things({ mode: 'full', sync: true, guard: GUARD }))
-  await site.sendUntil(GOOD, 'POST')
-  site.fresh.server.close().closeAllConnections()
-  await once(site.fresh.server, 'close')
-  await site.sendUntil(rolledBack(/^new failed \d+ of \d+ writes/), 'POST')
-})
-
 test.for(['50%', 'full'])('in mode %s an outage of both backends is not blamed on new', async (mode) => {
   const site = await startSite(things({ mode, guard: GUARD }))
   await site.sendUntil(GOOD)
@@ -76,18 +91,6 @@ test.for(['50%', 'full'])('in mode %s an outage of both backends is not blamed o
   expect(await site.route()).toMatchObject({ mode, source: 'routes file' })
   site.legacy.answer = answerOk
   await site.sendUntil(rolledBack(/^new failed/))
-})
-
-test('without sync a route that took writes freezes and alerts once, until an operator decides', async () => {
-  const site = await startSite(undefined, { MIGRATION_MODE: 'full', GUARD: 'true' })
-  await site.send('POST', UPDATE)
-  await site.restart()
-  site.fresh.answer = answerError
-  for (let sent = 0; sent < 60; sent++) await site.send('GET', UPDATE)
-  expect(await site.route()).toMatchObject({ mode: 'full', guard: { verdict: 'bad', frozen: true } })
-  await site.cli('mode', 'profile-update', 'legacy')
-  expect((await site.route()).guard).toMatchObject({ frozen: false })
-  await expect.poll(site.alerts).toMatchObject([{ event: 'frozen', to: 'full' }, { event: 'mode' }])
 })
 
 test('only reads go back to legacy, marked as copies, and each read is copied or counted', async () => {

@@ -1,5 +1,6 @@
-import { run, scratchDir } from '#test/processes.js'
+import { run } from '#test/processes.js'
 import { startBackend, startProxy, update } from '#test/proxy.js'
+import { newState } from '#test/state.js'
 
 const ROUTE = { name: 'profiles', match: { path: '/api/v1/*' }, rewrite: '/api/v2/*', sync: true }
 export const CANARY = { 'x-canary-user': 'true' }
@@ -19,7 +20,7 @@ export async function startSynced(env = {}, route = {}) {
     LEGACY_TARGET_URL: legacy.url,
     NEW_TARGET_URL: fresh.url,
     MIGRATION_MODE: 'migrate',
-    STATE_DIR: scratchDir(),
+    ...(await newState()),
     ...env,
   }
   const rig = {

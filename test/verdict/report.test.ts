@@ -155,7 +155,7 @@ test('a damaged report is set aside, and a folder that cannot be written stops n
   const STATE_DIR = scratchDir()
   writeFileSync(join(STATE_DIR, 'report.json'), '{"version":2}')
   await startShadow({}, { STATE_DIR })
-  expect(readdirSync(STATE_DIR)).toEqual(['report.json.unreadable'])
+  expect(readdirSync(STATE_DIR)).toEqual(['lock', 'report.json.unreadable'])
 
   const { proxy, send, settled } = await startShadow(
     {},

@@ -9,14 +9,15 @@ import { addReportApi } from './admin/report-api.js'
 import { addRoutesApi } from './admin/routes-api.js'
 import { addSyncApi } from './admin/sync-api.js'
 import { Recorder } from './capture/recorder.js'
+import { Cockpit } from './cockpit/cockpit.js'
+import { addControlMetrics } from './cockpit/control-metrics.js'
 import { LiveTable } from './config/live-table.js'
 import type { Settings } from './config/settings.js'
-import { Cockpit } from './control/cockpit.js'
-import { addControlMetrics } from './control/control-metrics.js'
 import type { CopyListener } from './forward/exchange.js'
 import type { Guard } from './guard/guard.js'
 import { Metrics } from './metrics/metrics.js'
 import { Timeline } from './metrics/timeline.js'
+import { openState } from './open-state.js'
 import { Judge } from './report/judge.js'
 import { LiveReport } from './report/live-report.js'
 import { Copies } from './shadow/copies.js'
@@ -34,18 +35,21 @@ export interface Proxy extends Stoppable {
 }
 
 /** Puts the proxy together from its parts. */
-export function buildProxy(settings: Settings, log: Logger): Proxy {
+export async function buildProxy(settings: Settings, log: Logger): Promise<Proxy> {
   const table = new LiveTable(settings, log)
   const metrics = new Metrics(table)
-  const report = new LiveReport({ folder: settings.STATE_DIR, table, metrics, log })
+  const now = (): number => performance.now()
+  const basics = { settings, table, metrics, log, now, clock: risingClock(), random: Math.random }
+  const state = await openState(basics)
+  const { fleet } = state
+  const report = new LiveReport({ ...basics, ...state })
   const recorder = settings.RECORD_DIR
     ? new Recorder({ folder: settings.RECORD_DIR, settings, table, metrics, log })
     : undefined
-  const now = (): number => performance.now()
   const { tally } = report
   const judge = new Judge(tally, now, (trial, comparison) => guard.hearComparison(trial, comparison))
   const onCopy: CopyListener = (route, backend, method, result) => guard.hearCopy(route, backend, method, result)
-  const parts = { settings, table, metrics, log, tally, judge, onCopy, now, clock: risingClock(), random: Math.random }
+  const parts = { ...basics, ...state, tally, judge, onCopy }
   const sync = new Sync(parts)
   addSyncMetrics(metrics, sync)
   const cockpit = new Cockpit({ ...parts, now: Date.now, standingOf: (route) => sync.standingOf(route) })
@@ -67,6 +71,8 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
     token: settings.ADMIN_TOKEN,
     guarded: {
       '/api'(api) {
+        // An operator's next call may reach another replica, which must know what the last one did.
+        if (fleet) api.addHook('preHandler', () => fleet.refresh())
         addRoutesApi(api, table, cockpit)
         addReportApi(api, report)
         addSyncApi(api, sync, log)
@@ -80,10 +86,11 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
 
   return {
     async listen() {
+      await fleet?.refresh()
       const adminAddress = await listen(admin, settings.ADMIN_ADDR, 'ADMIN_ADDR')
       const address = await listen(traffic.app, settings.LISTEN_ADDR, 'LISTEN_ADDR')
       sync.start()
-      cockpit.rollout.start()
+      cockpit.start()
       timeline.start()
       notReady = undefined
       return { address, admin: adminAddress }
@@ -94,10 +101,11 @@ export function buildProxy(settings: Settings, log: Logger): Proxy {
     async stop() {
       table.stopWatching()
       timeline.stop()
-      cockpit.rollout.stop()
+      cockpit.stop()
       await traffic.drain()
       await Promise.all([copies.drain(), sync.stop()])
       await Promise.all([cockpit.close(), report.close(), recorder?.close()])
+      await fleet?.leave()
     },
   }
 }

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { useEffect } from 'preact/hooks'
 import type { Glance } from '../../src/admin/dashboard-api.js'
-import type { Status } from '../../src/control/status.js'
+import type { Status } from '../../src/cockpit/status.js'
 import { usePoll } from '../api/use-poll.js'
 import { Empty } from '../common/panel.js'
 import { Coverage } from '../differences/coverage.js'

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { useRef, useState } from 'preact/hooks'
 import type { Glance } from '../../src/admin/dashboard-api.js'
-import type { RouteStatus } from '../../src/control/status.js'
+import type { RouteStatus } from '../../src/cockpit/status.js'
 import { percent } from '../../src/report/report-text.js'
 import { compact, count } from '../common/format.js'
 import { Badge } from '../common/panel.js'

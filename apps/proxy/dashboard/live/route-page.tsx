@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Detail, Glance } from '../../src/admin/dashboard-api.js'
-import type { RouteStatus } from '../../src/control/status.js'
+import type { RouteStatus } from '../../src/cockpit/status.js'
 import { usePoll } from '../api/use-poll.js'
 import { RouteCharts } from '../charts/route-charts.js'
 import { moment } from '../common/format.js'

@@ -1,4 +1,4 @@
-import type { RouteStatus } from '../../src/control/status.js'
+import type { RouteStatus } from '../../src/cockpit/status.js'
 import { compact, counted, moment, sentence } from '../common/format.js'
 import type { Tone } from '../common/panel.js'
 

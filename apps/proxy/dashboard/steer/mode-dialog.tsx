@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { useRef, useState } from 'preact/hooks'
 import type { Preview } from '../../src/admin/dashboard-api.js'
-import type { RouteStatus } from '../../src/control/status.js'
+import type { RouteStatus } from '../../src/cockpit/status.js'
 import { usePoll } from '../api/use-poll.js'
 import type { Action } from './act.js'
 import { Confirmation } from './confirmation.js'

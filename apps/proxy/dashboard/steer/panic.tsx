@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Consequence } from '../../src/admin/consequences.js'
-import type { RouteStatus } from '../../src/control/status.js'
+import type { RouteStatus } from '../../src/cockpit/status.js'
 import { count } from '../common/format.js'
 import { Confirmation } from './confirmation.js'
 import { servesFromNew } from './modes.js'

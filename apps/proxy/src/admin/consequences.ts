@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import type { RouteStatus } from '../control/status.js'
+import type { RouteStatus } from '../cockpit/status.js'
 import { isWrite } from '../message/message.js'
 import type { RouteReport } from '../report/report.js'
 import { DRAINED_SECONDS } from '../rollout/progress.js'

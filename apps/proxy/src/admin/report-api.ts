@@ -6,6 +6,7 @@ import { reportSchema } from '../report/report.js'
 const REPORT = z.toJSONSchema(reportSchema, { target: 'draft-7' })
 
 export function addReportApi(api: FastifyInstance, report: LiveReport): void {
-  api.get('/report', { schema: { response: { 200: REPORT } } }, () => report.read())
-  api.delete('/report', { schema: { response: { 200: REPORT } } }, () => report.reset())
+  const options = { schema: { response: { 200: REPORT } }, preHandler: () => report.share() }
+  api.get('/report', options, () => report.read())
+  api.delete('/report', options, () => report.reset())
 }

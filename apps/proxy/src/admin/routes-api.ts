@@ -2,8 +2,8 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { z } from 'zod'
 import type { LiveTable } from '../config/live-table.js'
 import type { Cause } from '../control/change.js'
-import type { Cockpit } from '../control/cockpit.js'
-import { type Status, changedRouteSchema, historySchema, statusSchema } from '../control/status.js'
+import type { Cockpit } from '../cockpit/cockpit.js'
+import { type Status, changedRouteSchema, historySchema, statusSchema } from '../cockpit/status.js'
 import { parseMode } from '../routing/mode.js'
 import { answering, sendError } from './answers.js'
 
@@ -13,7 +13,6 @@ interface Call {
   Querystring: { route?: string }
 }
 
-const UNSAVED = 'The modes are in force, but not on disk, so they will not survive a restart; check STATE_DIR.'
 const TEXT = { type: 'string' } as const
 const params = { type: 'object', properties: { name: TEXT } } as const
 const querystring = { type: 'object', properties: { route: TEXT } } as const
@@ -29,15 +28,14 @@ const ONE = { params, ...answering(changedRouteSchema) }
 /** The routes' status, their modes and rollouts, and the audit trail. */
 export function addRoutesApi(parent: FastifyInstance, table: LiveTable, cockpit: Cockpit): void {
   const { control, ledger } = cockpit
-  const warning = async (): Promise<string | undefined> => ((await ledger.saver.saved()) ? undefined : UNSAVED)
 
   async function ofAll(): Promise<Status> {
     const routes = table.current.routes.map((route) => cockpit.statusOf(route))
-    return { routes, refusal: table.refusal, warning: await warning() }
+    return { routes, refusal: table.refusal, fleet: cockpit.fleetStatus, warning: await cockpit.warning() }
   }
 
   async function ofOne({ params }: FastifyRequest<Call>): Promise<z.output<typeof changedRouteSchema>> {
-    return { ...cockpit.statusOf(control.route(params.name)), warning: await warning() }
+    return { ...cockpit.statusOf(control.route(params.name)), warning: await cockpit.warning() }
   }
 
   function override(names: string[], request: FastifyRequest<Call>): void {
@@ -72,7 +70,7 @@ export function addRoutesApi(parent: FastifyInstance, table: LiveTable, cockpit:
       })
     }
     api.get<Call>('/history', { schema: { querystring, ...answering(historySchema) } }, ({ query }) => ({
-      history: ledger.history.filter(({ route }) => route === (query.route ?? route)),
+      history: ledger.book.history.filter(({ route }) => route === (query.route ?? route)),
     }))
     done()
   })

@@ -1,4 +1,4 @@
-import type { FastifyInstance } from 'fastify'
+import type { FastifyError, FastifyInstance } from 'fastify'
 import { z } from 'zod'
 import type { Logger } from '#service/logger.js'
 import { overviewOf, overviewSchema } from '../sync/overview.js'
@@ -33,6 +33,9 @@ export function addSyncApi(api: FastifyInstance, sync: Sync, log: Logger): void 
       if (names.includes(request.params.name)) next()
       else sendProblem(reply, 404, `No such route with sync. There are: ${names.slice(0, 20).join(', ') || 'none'}.`)
     })
+    ofRoute.setErrorHandler((error: FastifyError, _, reply) =>
+      sendProblem(reply, error.statusCode ?? 503, error.statusCode ? error.message : (sync.problem ?? error.message)),
+    )
     ofRoute.post<OfRoute>('/sync/:name/retry', { schema: { params, body, response } }, async ({ params, body }) => {
       const counts = await retryParked(sync, params.name, body.ids, body.force ?? false)
       log.info({ route: params.name, ...counts }, 'an operator retried parked writes')

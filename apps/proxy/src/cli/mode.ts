@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { InputError } from '#service/input-error.js'
-import { statusSchema } from '../control/status.js'
+import { statusSchema } from '../cockpit/status.js'
 import { parseMode } from '../routing/mode.js'
 import { adminOption, callAdmin } from './admin-client.js'
 import { statusOfOne } from './status.js'

@@ -10,7 +10,9 @@ Variables (docs/settings.md has them all):
   MIGRATION_MODE     legacy (default), shadow, migrate, a share such as 10%, or full
   ROUTES_FILE        YAML or JSON, reloaded on change and on SIGHUP
   LISTEN_ADDR        traffic (default :8080)
-  ADMIN_ADDR         probes, metrics and the admin API (default 127.0.0.1:9090)`
+  ADMIN_ADDR         probes, metrics and the admin API (default 127.0.0.1:9090)
+  STATE_DIR          where modes, the report and the journal are kept (default .strangler)
+  STATE_URL          redis://HOST, in place of STATE_DIR, for replicas that share them`
 
 export function addProxyCommand(program: Command): void {
   program
@@ -22,7 +24,7 @@ export function addProxyCommand(program: Command): void {
       const settings = readProxySettings(process.env)
       const log = createLogger('strangler', settings.LOG_LEVEL)
       const { buildProxy } = await import('../proxy.js')
-      const proxy = buildProxy(settings, log)
+      const proxy = await buildProxy(settings, log)
       process.on('SIGHUP', () => proxy.reload())
       stopOnSignal(proxy, settings, log)
       const backends = { legacy: settings.LEGACY_TARGET_URL, new: settings.NEW_TARGET_URL }

@@ -1,10 +1,10 @@
 import { type Change, describeChange } from '../control/change.js'
-import type { RouteStatus, Status } from '../control/status.js'
+import type { RouteStatus, Status } from '../cockpit/status.js'
 import { columns } from '#service/columns.js'
 import { printable } from '../report/report-text.js'
 
 /** A table of the routes, then the reasons behind it. */
-export function statusText({ routes, refusal, warning }: Status): string {
+export function statusText({ routes, refusal, warning, fleet }: Status): string {
   const rows = routes.map((route) => [
     route.name,
     route.mode,
@@ -17,6 +17,7 @@ export function statusText({ routes, refusal, warning }: Status): string {
     columns([['ROUTE', 'MODE', 'SET BY', 'GUARD', 'ROLLOUT', 'SYNC'], ...rows]),
     ...routes.map(reasonsText),
     refusal && `The routes file on disk is refused:\n${refusal.split('\n').map(printable).join('\n')}`,
+    fleet && fleetText(fleet),
     warning,
   ]
   return parts.filter(Boolean).join('\n\n')
@@ -34,6 +35,13 @@ export function rolloutText({ name, mode, rollout }: RouteStatus): string {
   if (!rollout) return ''
   const steps = rollout.steps.map((step) => (step === mode ? `[${step}]` : step)).join(' > ')
   return printable(`${name} is in mode ${mode} of ${steps}; ${rollout.state}: ${rollout.reason}`)
+}
+
+function fleetText({ replicas, away, risks }: NonNullable<Status['fleet']>): string {
+  const reach = away
+    ? 'Redis is away: this is what one replica last knew.'
+    : `Replicas that share this state: ${replicas}.`
+  return [reach, ...risks.map(printable)].join('\n')
 }
 
 function syncText({ sync }: RouteStatus): string {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { type Status, changedRouteSchema, historySchema, statusSchema } from '../control/status.js'
+import { type Status, changedRouteSchema, historySchema, statusSchema } from '../cockpit/status.js'
 import { adminOption, callAdmin } from './admin-client.js'
 import { historyText, statusText } from './status-text.js'
 
@@ -29,7 +29,7 @@ export function addStatusCommand(program: Command): void {
         : callAdmin({ admin, method: 'GET', path: `/routes/${name}` }, statusOfOne))
       console.log(json ? JSON.stringify(status) : statusText(status))
       const troubled = status.routes.some(({ guard, sync }) => guard?.verdict === 'bad' || sync?.behind || sync?.parked)
-      if (troubled || status.refusal || status.warning) process.exitCode = 1
+      if (troubled || status.refusal || status.warning || status.fleet?.away) process.exitCode = 1
     })
 }
 

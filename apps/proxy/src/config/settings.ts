@@ -4,7 +4,7 @@ import { messageOf } from '#service/input-error.js'
 import { type Environment, delayFitsTimeout, readSettings, required, serviceVariables } from '#service/settings.js'
 import { address, byteSize, flag, pemFile, positiveDuration, wholeNumber } from '#service/values.js'
 import type { Timeouts } from '../routing/route.js'
-import { addressRanges, mode, origin, webhookUrl } from './values.js'
+import { addressRanges, mode, origin, redisUrl, webhookUrl } from './values.js'
 
 const variables = z.object({
   ...serviceVariables,
@@ -37,6 +37,8 @@ const variables = z.object({
   WEBHOOK_URL: webhookUrl.optional(),
   SHADOW_TIMEOUT: positiveDuration.prefault('10s'),
   STATE_DIR: z.string().trim().default('.strangler'),
+  STATE_URL: redisUrl.optional(),
+  STATE_CA_FILE: pemFile.optional(),
   RECORD_DIR: z.string().trim().optional(),
   RECORD_MAX_BYTES: byteSize.refine((bytes) => bytes >= 2 ** 16, 'must be at least 64KiB').prefault('1GiB'),
 })
@@ -44,7 +46,7 @@ const variables = z.object({
 type Variables = z.output<typeof variables>
 
 /** `modeIsSet` tells MIGRATION_MODE=legacy, which holds a rollout back, from the default, which does not. */
-export type Settings = Readonly<Variables & { modeIsSet: boolean }>
+export type Settings = Readonly<Variables & { modeIsSet: boolean; stateDirIsSet: boolean }>
 
 /** The listener's certificate and key come as a pair that fits. */
 function checkCertificate({ TLS_CERT_FILE: cert, TLS_KEY_FILE: key }: Variables, context: z.RefinementCtx): void {
@@ -78,6 +80,7 @@ export function readProxySettings(environment: Environment): Settings {
   return Object.freeze({
     ...readSettings(checked, environment),
     modeIsSet: Boolean(environment.MIGRATION_MODE?.trim()),
+    stateDirIsSet: Boolean(environment.STATE_DIR?.trim()),
   })
 }
 

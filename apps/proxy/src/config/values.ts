@@ -37,6 +37,16 @@ export const webhookUrl = textValue((text) => {
   throw new InputError('is not an http or https URL')
 })
 
+/** Never echoed: it may hold a password. */
+export const redisUrl = textValue((text) => {
+  const url = /^rediss?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined
+  if (url?.hostname && /^(\/\d*)?$/.test(url.pathname) && !url.search && !url.hash) return url
+  throw new InputError(
+    'is not of the form redis://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE], or rediss:// for TLS; ' +
+      'percent-encode "/", "?", "#" and "%" in a password',
+  )
+})
+
 /** Addresses and CIDR ranges, apart by commas or spaces. */
 export const addressRanges = textValue((text) => {
   const ranges = new BlockList()

@@ -1,16 +1,16 @@
+import type { Standing } from '../journal/standing.js'
 import { type Mode, isBeyond, parseMode, servesFromNew } from '../routing/mode.js'
 import type { Route } from '../routing/route.js'
 import type { RouteTable } from '../routing/table.js'
-import type { Standing } from '../sync/standing.js'
+import type { Book, Edit } from './book.js'
 import type { Cause, Change } from './change.js'
+import type { Company } from './company.js'
+import { followSettings, isUnsettled, settleOn, unsteered } from './follow-settings.js'
 import type { Ledger } from './ledger.js'
 import { Refusal } from './refusal.js'
-import type { Steering } from './steering.js'
+import { PAUSED_BY_HAND, type Steering, modeOf, seenFrom } from './steering.js'
 
-const SHADOW = parseMode('shadow')
 const MOST_NAMES_SHOWN = 20
-/** The one pause that outlasts changed settings. */
-const PAUSED_BY_HAND = 'an operator paused it'
 
 export interface SteeredTable {
   readonly current: RouteTable
@@ -22,19 +22,27 @@ export interface SteeredTable {
 export interface ControlParts {
   readonly table: SteeredTable
   readonly ledger: Ledger
+  readonly company: Company
   readonly standingOf: (route: string) => Standing
   /** Milliseconds since 1970. */
   readonly now: () => number
   readonly onChange: (change: Change) => void
 }
 
+/** What to change in a route's steering as it then stands, or nothing. */
+type Amendment = (steering: Steering) => Partial<Steering> | false
+
 /**
  * The one place where a route's mode changes: by an operator, the guard, the rollout or the settings.
- * A change is in force when its method returns, whatever the disk does.
+ * But for a rollout's step, a change is in force when its method returns, whatever the disk or Redis does.
  */
 export class Control {
+  private followed: RouteTable | undefined
+
   constructor(private readonly parts: ControlParts) {
-    parts.table.steerBy((configured) => this.steer(configured))
+    const { table, ledger, onChange } = parts
+    ledger.listen({ onChange, onNews: () => table.swap() })
+    table.steerBy((configured) => this.steer(configured))
   }
 
   /** The route in force. */
@@ -46,56 +54,78 @@ export class Control {
     throw new Refusal('unknown_route', `No such route. There are: ${names.join(', ') || 'none'}.`)
   }
 
+  /** As it holds for this replica. */
+  steeringOf(name: string): Steering | undefined {
+    const steering = this.parts.ledger.book.of(name)
+    const configured = this.parts.table.configured.named(name)
+    return steering && configured && seenFrom(configured.mode.name, steering)
+  }
+
   /** Gives all these routes an override, or none of them. Without a mode, it drops their overrides. */
   override(names: readonly string[], mode: Mode | undefined, cause: Cause): void {
-    const { table, ledger } = this.parts
-    const routes = names.map((name) => this.route(name)).filter(({ name }) => mode ?? ledger.of(name)?.override)
-    const targetOf = ({ name }: Route): Mode => mode ?? table.configured.named(name)!.mode
-    for (const route of routes) this.checkPromotion(route, targetOf(route))
-    for (const route of routes) {
-      this.amend(route, mode ? 'mode' : 'override_dropped', cause, {
-        override: mode && { mode: mode.name, by: cause.by, reason: cause.reason },
-        paused: cause.by === 'operator' ? 'an operator set the mode' : undefined,
-        alarm: undefined,
-      })
-    }
-    table.swap()
+    const { configured } = this.parts.table
+    const routes = names.map((name) => this.route(name))
+    for (const route of routes) this.checkPromotion(route, mode ?? configured.named(route.name)!.mode)
+    const override = mode && { mode: mode.name, by: cause.by, reason: cause.reason }
+    const amendment: Amendment = (steering) =>
+      Boolean(mode ?? isOverridden(steering)) && { override, paused: 'an operator set the mode', alarm: undefined }
+    this.edit(this.amend(names, mode ? 'mode' : 'override_dropped', cause, amendment))
+  }
+
+  /** A rollout's step. Every replica may ask for it, and it is taken once. */
+  step(name: string, mode: string, reason: string): void {
+    const cause = { by: 'rollout', reason } as const
+    const seen = this.steeringOf(name)?.decided
+    const amendment: Amendment = ({ decided, paused, earlier }) =>
+      decided === seen && !paused && !earlier && { override: { mode, ...cause }, alarm: undefined }
+    this.parts.ledger.propose(this.amend([name], 'mode', cause, amendment))
   }
 
   /** Acts on a bad verdict. Where legacy lacks new's writes, going back would lose them, so the route stays. */
   stop(name: string, reason: string, losesWrites: boolean): void {
     const cause = { by: 'guard', reason } as const
-    this.amend(this.route(name), losesWrites ? 'frozen' : 'rolled_back', cause, {
-      ...(!losesWrites && { override: { mode: SHADOW.name, ...cause } }),
+    const fields = {
+      ...(!losesWrites && { override: { mode: 'shadow', ...cause } }),
       paused: `the guard ${losesWrites ? 'froze the route' : 'rolled the route back'}`,
       alarm: { reason, frozen: losesWrites },
-    })
-    this.parts.table.swap()
+    }
+    const amendment: Amendment = (steering) =>
+      servesFromNew(parseMode(modeOf(steering))) && !(losesWrites && steering.alarm) && fields
+    this.edit(this.amend([name], losesWrites ? 'frozen' : 'rolled_back', cause, amendment))
   }
 
   pause(name: string, cause: Cause): void {
-    const route = this.withRollout(name)
-    if (this.parts.ledger.of(name)?.paused !== PAUSED_BY_HAND)
-      this.amend(route, 'paused', cause, { paused: PAUSED_BY_HAND })
+    this.checkRollout(name)
+    this.edit(
+      this.amend([name], 'paused', cause, ({ paused }) => paused !== PAUSED_BY_HAND && { paused: PAUSED_BY_HAND }),
+    )
   }
 
   /** The rollout goes on from the route's present mode, with a new hold. */
   resume(name: string, cause: Cause): void {
-    const route = this.withRollout(name)
-    if (!this.parts.ledger.of(name)?.paused) return
-    this.amend(route, 'resumed', cause, { paused: undefined, alarm: undefined, since: this.time() })
+    this.checkRollout(name)
+    const fields = { paused: undefined, alarm: undefined, since: new Date(this.parts.now()).toISOString() }
+    this.edit(this.amend([name], 'resumed', cause, ({ paused }) => paused !== undefined && fields))
   }
 
   noteUnsyncedWrite(name: string): void {
-    const { ledger, table } = this.parts
+    const { ledger, table, now } = this.parts
     const configured = table.configured.named(name)
-    if (configured && !ledger.of(name)?.tookWrites) ledger.put({ ...this.steeringOf(configured), tookWrites: true })
+    if (!configured || ledger.book.of(name)?.tookWrites) return
+    const first = unsteered(configured, now())
+    ledger.edit((book) => book.put({ ...(book.of(name) ?? first), tookWrites: true }))
   }
 
-  private withRollout(name: string): Route {
-    const route = this.route(name)
-    if (route.rollout) return route
-    throw new Refusal('conflict', `${name} has no rollout; give it the key "rollout" in the routes file.`)
+  /** Forgets the settings that no replica has any more. */
+  settle(): void {
+    const { ledger, table, company, now } = this.parts
+    if (company.isFleet && company.isSettled && isUnsettled(ledger.book, table.configured))
+      ledger.propose(settleOn(table.configured, now()))
+  }
+
+  private checkRollout(name: string): void {
+    if (!this.route(name).rollout)
+      throw new Refusal('conflict', `${name} has no rollout; give it the key "rollout" in the routes file.`)
   }
 
   private checkPromotion(route: Route, mode: Mode): void {
@@ -108,57 +138,49 @@ export class Control {
     )
   }
 
-  private amend({ name, mode }: Route, event: Change['event'], cause: Cause, fields: Partial<Steering>): void {
-    const steering = { ...this.steeringOf(this.parts.table.configured.named(name)!), ...fields }
-    const to = steering.override?.mode ?? steering.configured
-    this.parts.ledger.put(to === mode.name ? steering : { ...steering, since: this.time() })
-    this.announce({ route: name, event, from: mode.name, to, ...cause })
+  private edit(edit: Edit): void {
+    this.parts.ledger.edit(edit)
+    this.parts.table.swap()
   }
 
-  private announce(facts: Omit<Change, 'time'>): void {
-    const change = { time: this.time(), ...facts }
-    this.parts.ledger.record(change)
-    this.parts.onChange(change)
-  }
+  /** Of two decisions that did not know of each other the later holds, but a rollout's step yields to any. */
+  private amend(names: readonly string[], event: Change['event'], cause: Cause, amendment: Amendment): Edit {
+    const { ledger, table, company } = this.parts
+    const { configured } = table
+    const { agrees } = company
+    const now = this.parts.now()
+    const stamp = ledger.book.stamp(now)
+    const time = new Date(now).toISOString()
 
-  private steeringOf({ name, mode }: Route): Steering {
-    return this.parts.ledger.of(name) ?? { route: name, configured: mode.name, since: this.time() }
+    function amendOne(book: Book, route: Route): void {
+      const stored = book.of(route.name) ?? unsteered(route, now)
+      const mine = seenFrom(route.mode.name, stored)
+      const last = stored.decided ?? 0
+      const fields = (last < stamp || stored.override?.by === 'rollout') && amendment(mine)
+      if (!fields) return
+      // A new mode holds for the outgoing settings too.
+      const earlier = stored.earlier?.map((old) => ({ configured: old.configured }))
+      const base = !('override' in fields) ? stored : agrees ? { ...mine, earlier: undefined } : { ...stored, earlier }
+      const next = { ...base, ...fields, ...(event !== 'paused' && { decided: Math.max(stamp, last + 1) }) }
+      const [from, to] = [modeOf(mine), modeOf(seenFrom(route.mode.name, next))]
+      book.put(from === to ? next : { ...next, since: time })
+      book.record({ time, route: route.name, event, from, to, ...cause })
+    }
+    return (book) => names.forEach((name) => amendOne(book, configured.named(name)!))
   }
 
   private steer(configured: RouteTable): RouteTable {
-    const { ledger } = this.parts
-    for (const { route } of ledger.all()) if (!configured.named(route)) ledger.forget(route)
-    for (const route of configured.routes) this.follow(route)
+    const { ledger, company, now } = this.parts
+    const before = this.followed
+    this.followed = configured
+    if (configured !== before) ledger.edit(followSettings(ledger.book, { configured, before, company, now: now() }))
     return configured.withModes(({ name }) => {
-      const override = ledger.of(name)?.override
+      const override = this.steeringOf(name)?.override
       return override && parseMode(override.mode)
     })
   }
+}
 
-  /** Lets the settings win where they have changed a route's mode. No other edit may undo a rollback. */
-  private follow({ name, mode, rollout }: Route): void {
-    const { ledger, table } = this.parts
-    const known = ledger.of(name)
-    const configured = known?.configured ?? table.current.named(name)?.mode.name ?? mode.name
-    const changed = configured !== mode.name || (known?.override?.by === 'rollout' && !rollout)
-    if (!changed && (known || !rollout)) return
-
-    const from = known?.override?.mode ?? configured
-    const goesBack = mode.kind === 'legacy' || isBeyond(parseMode(from), mode)
-    let paused = rollout && goesBack ? `the settings put the route in mode ${mode.name}` : undefined
-    if (known?.paused === PAUSED_BY_HAND) paused = PAUSED_BY_HAND
-    ledger.put({ route: name, configured: mode.name, since: this.time(), paused, tookWrites: known?.tookWrites })
-    if (!changed) return
-    this.announce({
-      route: name,
-      event: known?.override ? 'override_dropped' : 'mode',
-      by: 'settings',
-      from,
-      to: mode.name,
-    })
-  }
-
-  private time(): string {
-    return new Date(this.parts.now()).toISOString()
-  }
+function isOverridden({ override, earlier }: Steering): boolean {
+  return override !== undefined || earlier?.some((old) => old.override) === true
 }

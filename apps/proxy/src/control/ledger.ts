@@ -1,43 +1,22 @@
-import { Saver } from '../state/saver.js'
-import type { Store } from '../state/store.js'
+import type { Book, Edit } from './book.js'
 import type { Change } from './change.js'
-import type { SavedControl, Steering } from './steering.js'
 
-const MOST_CHANGES = 1000
+export interface LedgerListener {
+  /** Once for each change that this process made. */
+  onChange(change: Change): void
+  /** The book has changed by other means than a call of `edit`. */
+  onNews(): void
+}
 
-/** The state of control: each route's steering and the audit trail. It is read from memory, and saved behind. */
-export class Ledger {
-  /** Oldest first. */
-  readonly history: Change[]
-  readonly saver: Saver<SavedControl>
-  private readonly routes: Map<string, Steering>
-
-  constructor(store: Store<SavedControl>) {
-    const saved = store.load()
-    this.routes = new Map(saved?.routes.map((steering) => [steering.route, steering]))
-    this.history = saved?.history ?? []
-    this.saver = new Saver(store, () => ({ version: 1, routes: this.all(), history: [...this.history] }))
-  }
-
-  of(route: string): Steering | undefined {
-    return this.routes.get(route)
-  }
-
-  all(): Steering[] {
-    return [...this.routes.values()]
-  }
-
-  put(steering: Steering): void {
-    this.routes.set(steering.route, steering)
-    this.saver.changed()
-  }
-
-  forget(route: string): void {
-    if (this.routes.delete(route)) this.saver.changed()
-  }
-
-  record(change: Change): void {
-    if (this.history.push(change) > MOST_CHANGES) this.history.shift()
-    this.saver.changed()
-  }
+/** Keeps the book. It is read from memory, and saved behind. */
+export interface Ledger {
+  readonly book: Book
+  readonly isSaved: boolean
+  listen(listener: LedgerListener): void
+  /** In force when this returns, whatever the store does. */
+  edit(edit: Edit): void
+  /** In force only if it holds for every replica, and else forgotten. For what can be asked for again. */
+  propose(edit: Edit): void
+  /** Whether every edit so far is kept. It waits, but not for long. */
+  saved(): Promise<boolean>
 }

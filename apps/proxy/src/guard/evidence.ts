@@ -3,9 +3,9 @@ import type { Mode } from '../routing/mode.js'
 import type { GuardRules } from '../routing/route.js'
 import { Count } from './count.js'
 import { Excess } from './excess.js'
+import type { Findings } from './findings.js'
 import { Lane } from './lane.js'
 import type { Outcome } from './outcome.js'
-import type { Verdict } from './verdict.js'
 
 const LEAST_PATIENCE = 16
 /** How unlikely legacy's silence must be, at the mode's share, before new is judged without it. */
@@ -13,7 +13,7 @@ const SILENCE_BY_CHANCE = 1e-4
 /** In mode full legacy never sees a write that new fails. While its last read has failed too, this many are let off. */
 const COVERED_WRITES = 1000
 
-/** What one route's backends have done in its present mode, and the verdict on that. Its size is fixed. */
+/** What one route's backends have done in its present mode. Its size is fixed. */
 export class Evidence {
   private readonly reads = new Lane('reads')
   private readonly writes = new Lane('writes')
@@ -72,31 +72,11 @@ export class Evidence {
     return this.writes.fault(patience, rules) ?? this.reads.fault(patience, rules)
   }
 
-  /** Why the verdict is not good, if it is not. */
-  private doubt(): string | undefined {
-    const { rules, counts } = this
-    const answered = counts.new.total - counts.new.strikes
-    if (answered < rules.minRequests) return `new has answered ${answered} of the ${rules.minRequests} requests needed`
-    const recent = this.writes.doubt ?? this.reads.doubt
-    if (recent) return recent
-    if (this.mismatches.inDoubt) return 'several answers have differed of late'
-    if (counts.compared.rate > rules.mismatches) return `${counts.compared.text} answers differed, which may be chance`
-    const baseline = Math.max(counts.legacy.rate, counts.expectedFailures / counts.new.total)
-    return counts.new.rate > baseline + rules.errors ? `${this.failures()}, which may be chance` : undefined
-  }
-
-  verdict(): Verdict {
-    const fault = this.fault()
-    if (fault) return { verdict: 'bad', reason: fault }
-    const doubt = this.doubt()
-    if (doubt) return { verdict: 'not enough evidence', reason: doubt }
-    const { compared } = this.counts
-    const answers = compared.total > 0 ? `${compared.text} answers differed` : 'no answers were compared'
-    return { verdict: 'good', reason: `${this.failures()}; ${answers}` }
-  }
-
-  private failures(): string {
-    return `new failed ${this.counts.new.text} requests, and legacy ${this.counts.legacy.text}`
+  findings(): Findings {
+    const { new: fresh, legacy, compared, expectedFailures } = this.counts
+    const differs = this.mismatches.inDoubt ? 'several answers have differed of late' : undefined
+    const doubt = this.writes.doubt ?? this.reads.doubt ?? differs
+    return { new: fresh, legacy, compared, expectedFailures, doubt, fault: this.fault() }
   }
 
   private laneOf(isWrite: boolean): Lane {

@@ -1,7 +1,7 @@
 import type { Comparison } from '../compare/difference.js'
 import type { LiveTable } from '../config/live-table.js'
 import type { Control } from '../control/control.js'
-import type { Ledger } from '../control/ledger.js'
+import type { Fleet } from '../fleet/fleet.js'
 import type { Collected } from '../forward/collect.js'
 import type { Exchange, Observer } from '../forward/exchange.js'
 import { isWrite } from '../message/message.js'
@@ -10,13 +10,15 @@ import { servesFromNew } from '../routing/mode.js'
 import type { Route } from '../routing/route.js'
 import type { RouteTable } from '../routing/table.js'
 import { Evidence } from './evidence.js'
+import { type Findings, verdictOn } from './findings.js'
 import { isError, outcomeOfCopy, outcomeOfExchange } from './outcome.js'
+import { Peers } from './peers.js'
 import type { Verdict } from './verdict.js'
 
 export interface GuardParts {
   readonly table: LiveTable
   readonly control: Control
-  readonly ledger: Ledger
+  readonly fleet: Fleet | undefined
   /** Milliseconds since 1970. */
   readonly now: () => number
 }
@@ -24,6 +26,8 @@ export interface GuardParts {
 interface Watch {
   route: Route
   readonly evidence: Evidence
+  /** The route's mode and its last decision. Evidence counts for one round. */
+  round: string
   /** In shadow there is nothing to undo: a fault is remembered until the evidence since then is good. */
   lastFault?: string | undefined
 }
@@ -31,8 +35,10 @@ interface Watch {
 /** Gathers the evidence on each route with a `guard`, and stops a route whose verdict turns bad. */
 export class Guard implements Observer {
   private readonly watches = new Map<string, Watch>()
+  private readonly peers: Peers | undefined
 
   constructor(private readonly parts: GuardParts) {
+    this.peers = parts.fleet && new Peers(parts.fleet, () => [...this.watches.values()].map(sharedOf))
     this.follow(parts.table.current)
     parts.table.onSwap((table) => this.follow(table))
   }
@@ -83,30 +89,25 @@ export class Guard implements Observer {
 
   /** Of a route with a `guard`. */
   verdictOf(route: string): Verdict {
-    const { evidence, lastFault } = this.watches.get(route)!
-    const alarm = this.parts.ledger.of(route)?.alarm
+    const watch = this.watches.get(route)!
+    const { evidence } = watch
+    const alarm = this.parts.control.steeringOf(route)?.alarm
     if (alarm) return { verdict: 'bad', reason: alarm.reason }
     if (evidence.mode.kind === 'legacy') return { verdict: 'not enough evidence', reason: 'new gets no requests' }
-    return lastFault ? { verdict: 'bad', reason: lastFault } : evidence.verdict()
-  }
-
-  /** Gives new a clean record. */
-  restart(route: string): void {
-    const watch = this.watches.get(route)
-    if (!watch) return
-    watch.evidence.restart(watch.route.mode)
-    watch.lastFault = undefined
+    const [key, findings] = sharedOf(watch)
+    return verdictOn([findings, ...(this.peers?.findingsOn(key) ?? [])], evidence.rules)
   }
 
   private review(watch: Watch): void {
     const { route, evidence } = watch
     const fault = evidence.fault()
     if (!fault) {
-      if (watch.lastFault && evidence.verdict().verdict === 'good') watch.lastFault = undefined
+      if (watch.lastFault && verdictOn([evidence.findings()], evidence.rules).verdict === 'good')
+        watch.lastFault = undefined
       return
     }
     evidence.restart(route.mode)
-    const { alarm, tookWrites } = this.parts.ledger.of(route.name) ?? {}
+    const { alarm, tookWrites } = this.parts.control.steeringOf(route.name) ?? {}
     if (!servesFromNew(route.mode)) watch.lastFault = fault
     else if (!alarm || route.sync) {
       const takesWrites = tookWrites === true || route.methods?.some(isWrite) === true
@@ -118,12 +119,20 @@ export class Guard implements Observer {
     for (const name of this.watches.keys()) if (!table.named(name)?.guard) this.watches.delete(name)
     for (const route of table.routes) {
       if (!route.guard) continue
-      const watch = this.watches.get(route.name) ?? { route, evidence: new Evidence(route.guard, route.mode) }
-      const moved = watch.route.mode.name !== route.mode.name || watch.route.to.origin !== route.to.origin
-      watch.route = route
+      // Whoever overrules the guard begins with a clean record, even in the same mode.
+      const round = `${route.mode.name} ${this.parts.control.steeringOf(route.name)?.decided}`
+      const watch = this.watches.get(route.name) ?? { route, round, evidence: new Evidence(route.guard, route.mode) }
+      if (watch.round !== round || watch.route.to.origin !== route.to.origin) {
+        watch.evidence.restart(route.mode)
+        watch.lastFault = undefined
+      }
       watch.evidence.rules = route.guard
-      this.watches.set(route.name, watch)
-      if (moved) this.restart(route.name)
+      this.watches.set(route.name, Object.assign(watch, { route, round }))
     }
   }
+}
+
+function sharedOf({ route, round, evidence, lastFault }: Watch): [key: string, findings: Findings] {
+  const findings = evidence.findings()
+  return [`${route.name} ${round}`, { ...findings, fault: lastFault ?? findings.fault }]
 }

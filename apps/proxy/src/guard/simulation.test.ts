@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { verdictOn } from './findings.js'
 import { HEALTHY, Simulation } from './simulation.fixture.js'
 
 const STEPS = ['shadow', '1%', '10%', '50%', 'full']
@@ -69,7 +70,7 @@ test('a healthy canary earns a good verdict, and one with 5% errors or wrong ans
     seeds(100).filter((seed) => {
       const route = settled(seed, 'shadow').enter('10%')
       route.new = { ...HEALTHY, ...fault }
-      return !route.run(10_000) && route.evidence.verdict().verdict === 'good'
+      return !route.run(10_000) && verdictOn([route.evidence.findings()], route.evidence.rules).verdict === 'good'
     }).length
   expect(good({})).toBeGreaterThanOrEqual(95)
   expect([good({ errors: 0.05 }), good({ wrong: 0.05 })]).toEqual([0, 0])

@@ -6,7 +6,7 @@ import type { RouteTable } from '../routing/table.js'
 import { parseTarget } from '../routing/target.js'
 import type { Uncovered } from './report.js'
 
-const MOST_PATTERNS = 2000
+export const MOST_PATTERNS = 2000
 const MOST_RECENT = 256
 const MOST_LISTED = 20
 const MOST_SEGMENTS = 8

@@ -1,44 +1,49 @@
-import type { Logger } from '#service/logger.js'
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { LiveTable } from '../config/live-table.js'
 import type { Exchange, Observer } from '../forward/exchange.js'
 import type { Metrics } from '../metrics/metrics.js'
-import type { RouteTable } from '../routing/table.js'
-import type { Store } from '../state/store.js'
+import { Rerun } from '../state/rerun.js'
 import { comparisonMetrics } from './comparison-metrics.js'
 import { Coverage } from './coverage.js'
 import type { Report } from './report.js'
-import { type SavedReport, reportFile } from './report-file.js'
+import type { SavedReport } from './report-file.js'
+import type { Gathered, ReportKeeper } from './report-keeper.js'
 import { Tally } from './tally.js'
 
 const SAVE_EVERY_MS = 2000
+const SHARE_EVERY_MS = 1000
+/** How long a reader waits for the other replicas' part. */
+const PATIENCE_MS = 1000
 
 export interface ReportParts {
-  readonly folder: string
+  readonly reportKeeper: ReportKeeper
+  /** No other replica has routes that this one lacks. */
+  readonly company: { readonly isSettled: boolean }
   readonly table: LiveTable
   readonly metrics: Metrics
-  readonly log: Logger
 }
 
-/** The running proxy's report: it follows the routes file, feeds the metrics and is kept on disk. */
-export class LiveReport implements Observer {
+/** The running proxy's report: it follows the routes file, feeds the metrics and is kept. */
+export class LiveReport implements Observer, Gathered {
   readonly tally: Tally
   since = ''
+  changes = 0
   private readonly coverage = new Coverage()
-  private readonly file: Store<SavedReport>
-  private readonly timer = setInterval(() => void this.save(), SAVE_EVERY_MS).unref()
-  private changed = false
-  private saving: Promise<void> | undefined
+  private readonly keeping = new Rerun(() => (this.follow(), this.parts.reportKeeper.keep(this)))
+  private readonly timer: NodeJS.Timeout
 
   constructor(private readonly parts: ReportParts) {
-    const measure = comparisonMetrics(parts.metrics, () => this.tally)
+    const { reportKeeper, metrics, table } = parts
+    const measure = comparisonMetrics(metrics, () => this.tally)
     this.tally = new Tally((route, comparison) => {
-      this.changed = true
+      this.changes++
       measure(route, comparison)
     })
-    this.file = reportFile(parts.folder, parts.log)
-    this.restore(this.file.load())
-    this.follow(parts.table.current)
-    parts.table.onSwap((table) => this.follow(table))
+    this.restore(reportKeeper.load())
+    this.follow()
+    table.onSwap(() => this.follow())
+    const pause = reportKeeper.isShared ? SHARE_EVERY_MS : SAVE_EVERY_MS
+    this.timer = setInterval(() => void this.keeping.run(), pause).unref()
   }
 
   wantsBodies(): boolean {
@@ -48,7 +53,13 @@ export class LiveReport implements Observer {
   observe({ match, request }: Exchange): void {
     if (match) return
     this.coverage.add(request)
-    this.changed = true
+    this.changes++
+  }
+
+  /** In a fleet, hands this replica's counts in and fetches the others'. */
+  async share(): Promise<void> {
+    if (this.parts.reportKeeper.isShared)
+      await Promise.race([this.keeping.run(), sleep(PATIENCE_MS, undefined, { ref: false })])
   }
 
   read(): Report {
@@ -62,37 +73,31 @@ export class LiveReport implements Observer {
   }
 
   /** Begins anew, and returns the report as it stood. */
-  reset(): Report {
+  async reset(): Promise<Report> {
     const report = this.read()
     this.restore(undefined)
-    this.changed = true
+    this.changes++
+    await this.share()
     return report
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
     clearInterval(this.timer)
-    await this.saving
-    await this.save()
+    return this.keeping.run()
   }
 
-  private follow({ routes }: RouteTable): void {
-    const names = new Set(routes.map(({ name }) => name))
-    this.tally.retain((name) => names.has(name))
+  save(): SavedReport {
+    return { version: 1, since: this.since, routes: this.tally.save(), coverage: this.coverage.save() }
   }
 
-  private restore(saved: SavedReport | undefined): void {
+  restore(saved: SavedReport | undefined): void {
     this.since = saved?.since ?? new Date().toISOString()
     this.tally.restore(saved?.routes ?? [])
     this.coverage.restore(saved?.coverage ?? [])
   }
 
-  private async save(): Promise<void> {
-    if (!this.changed || this.saving) return
-    this.changed = false
-    const report = { version: 1, since: this.since, routes: this.tally.save(), coverage: this.coverage.save() } as const
-    await (this.saving = this.file.save(report).then((saved) => {
-      this.changed ||= !saved
-      this.saving = undefined
-    }))
+  private follow(): void {
+    const { company, table } = this.parts
+    if (company.isSettled) this.tally.retain((name) => table.current.named(name) !== undefined)
   }
 }

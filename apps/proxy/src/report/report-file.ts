@@ -2,11 +2,11 @@ import { join } from 'node:path'
 import { z } from 'zod'
 import type { Logger } from '#service/logger.js'
 import { StateFile } from '../state/state-file.js'
-import type { Store } from '../state/store.js'
 import { uncovered } from './report.js'
+import type { ReportKeeper } from './report-keeper.js'
 import { savedRoute } from './route-tally.js'
 
-const savedReport = z.object({
+export const savedReport = z.object({
   version: z.literal(1),
   since: z.string(),
   routes: z.array(savedRoute),
@@ -22,6 +22,15 @@ function* inPieces({ routes, ...rest }: SavedReport): Iterable<string> {
   yield ']}'
 }
 
-export function reportFile(folder: string, log: Logger): Store<SavedReport> {
-  return new StateFile(join(folder, 'report.json'), 'the report', savedReport, log, inPieces)
+export function reportFile(folder: string, log: Logger): ReportKeeper {
+  const file = new StateFile(join(folder, 'report.json'), 'the report', savedReport, log, inPieces)
+  let keptChanges = 0
+  return {
+    isShared: false,
+    load: () => file.load(),
+    async keep(report) {
+      const { changes } = report
+      if (changes !== keptChanges && (await file.save(report.save()))) keptChanges = changes
+    },
+  }
 }

@@ -3,8 +3,8 @@ import type { Difference } from '../compare/difference.js'
 import { LATENCY_BUCKETS, Latencies } from './latencies.js'
 import { type Group, type RouteReport, type Sample, count, routeCounts } from './report.js'
 
-const MOST_GROUPS = 50
-const MOST_SAMPLES = 3
+export const MOST_GROUPS = 50
+export const MOST_SAMPLES = 3
 
 const buckets = z.array(count).length(LATENCY_BUCKETS)
 export const savedRoute = routeCounts.extend({ latency: z.object({ legacy: buckets, new: buckets }) })
@@ -68,7 +68,7 @@ export class RouteTally {
   }
 }
 
-const byCount = (one: Group, other: Group): number => other.count - one.count
+export const byCount = (one: { count: number }, other: { count: number }): number => other.count - one.count
 
 /** Times and tokens differ in every answer, and would stand above any real difference. */
 const unexplainedFirst = (one: Group, other: Group): number =>

@@ -3,7 +3,7 @@ import type { Steering } from '../control/steering.js'
 import type { Verdict } from '../guard/verdict.js'
 import { type Mode, isBeyond, servesFromNew } from '../routing/mode.js'
 import type { RolloutPlan } from '../routing/route.js'
-import type { Standing } from '../sync/standing.js'
+import type { Standing } from '../journal/standing.js'
 
 /** Under steady traffic some write is always on its way, so a journal counts as drained while none is older. */
 export const DRAINED_SECONDS = 2
@@ -23,6 +23,8 @@ export interface Situation {
   readonly plan: RolloutPlan
   readonly mode: Mode
   readonly steering: Pick<Steering, 'since' | 'paused'>
+  /** Every replica can be heard, and has the same settings. */
+  readonly isUnited: boolean
   /** Only asked once the hold is over. */
   readonly verdict: () => Verdict
   readonly standing: () => Standing
@@ -47,6 +49,7 @@ function stateOf(situation: Situation, next: Mode | undefined, holdEnds: number)
   // In mode legacy there is nothing to hold for, and nothing to judge.
   const begins = mode.kind === 'legacy'
   if (!begins && now < holdEnds) return ['holding', `the hold ends in ${Math.ceil((holdEnds - now) / 1000)}s`]
+  if (!situation.isUnited) return ['waiting', 'Redis is away, or the replicas have not settled on the same settings']
   const { verdict, reason } = begins ? { verdict: 'good', reason: 'the rollout begins' } : situation.verdict()
   if (verdict !== 'good') return ['waiting', `the verdict is ${verdict}: ${reason}`]
   const lag = servesFromNew(next) && lagOf(situation.standing())

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
+import { NO_COMPANY } from '../control/company.js'
 import { Control } from '../control/control.js'
-import { Ledger } from '../control/ledger.js'
+import { FileLedger } from '../control/file-ledger.js'
 import { parseMode } from '../routing/mode.js'
 import { tableOf } from '../routing/routes.fixture.js'
 import { Rollout } from './rollout.js'
@@ -17,8 +18,8 @@ function start(keys = {}, world = { time: 0, verdict: 'good', standing: DRAINED,
     configured: routes(keys),
     steerBy: (steer) => (table.swap = () => (table.current = steer(table.configured)))(),
   }
-  const ledger = new Ledger({ load: () => world.saved, save: async (saved) => Boolean((world.saved = saved)) })
-  const parts = { table, ledger, now: () => world.time, standingOf: () => world.standing }
+  const ledger = new FileLedger({ load: () => world.saved, save: async (saved) => Boolean((world.saved = saved)) })
+  const parts = { table, ledger, company: NO_COMPANY, now: () => world.time, standingOf: () => world.standing }
   const control = new Control({ ...parts, onChange() {} })
   const rollout = new Rollout({ ...parts, control, verdictOf: () => ({ verdict: world.verdict, reason: 'why' }) })
   return {
@@ -62,7 +63,7 @@ test('a restart neither shortens a hold nor begins it anew', async () => {
   const before = start()
   before.after(HOLD)
   before.after(HOLD / 2)
-  await before.ledger.saver.saved()
+  await before.ledger.saved()
   expect([HOLD / 2 - 1, 1].map(start({}, before.world).after)).toEqual(['1%', '10%'])
 })
 
@@ -100,5 +101,5 @@ test('taking the rollout out of the settings takes its step back too', () => {
 test('the audit trail keeps the last 1,000 changes', () => {
   const { control, ledger } = start()
   for (let at = 1; at <= 1001; at++) control.override(['r'], parseMode('1%'), { ...OPERATOR, reason: String(at) })
-  expect([ledger.history.length, ledger.history[0].reason]).toEqual([1000, '2'])
+  expect([ledger.book.history.length, ledger.book.history[0].reason]).toEqual([1000, '2'])
 })

@@ -1,18 +1,16 @@
+import type { Company } from '../control/company.js'
 import type { Control } from '../control/control.js'
-import type { Ledger } from '../control/ledger.js'
+import { unsteered } from '../control/follow-settings.js'
 import type { Verdict } from '../guard/verdict.js'
-import { parseMode } from '../routing/mode.js'
 import type { Route } from '../routing/route.js'
 import type { RouteTable } from '../routing/table.js'
-import type { Standing } from '../sync/standing.js'
+import type { Standing } from '../journal/standing.js'
 import { type Progress, progressOf } from './progress.js'
-
-const TICK_MS = 100
 
 export interface RolloutParts {
   readonly table: { readonly current: RouteTable }
   readonly control: Control
-  readonly ledger: Ledger
+  readonly company: Company
   readonly verdictOf: (route: string) => Verdict
   readonly standingOf: (route: string) => Standing
   /** Milliseconds since 1970. */
@@ -21,26 +19,18 @@ export interface RolloutParts {
 
 /** Takes each route with a `rollout` to its next step, when that is due. */
 export class Rollout {
-  private timer: NodeJS.Timeout | undefined
-
   constructor(private readonly parts: RolloutParts) {}
 
-  start(): void {
-    this.timer = setInterval(() => this.advance(), TICK_MS).unref()
-  }
-
-  stop(): void {
-    clearInterval(this.timer)
-  }
-
-  progressOf({ name, mode, rollout: plan }: Route): Progress | undefined {
-    const { ledger, verdictOf, standingOf, now } = this.parts
+  progressOf(route: Route): Progress | undefined {
+    const { control, company, verdictOf, standingOf, now } = this.parts
+    const { name, mode, rollout: plan } = route
     if (!plan) return undefined
-    const steering = ledger.of(name)!
+    const steering = control.steeringOf(name) ?? unsteered(route, now())
     return progressOf({
       plan,
       mode,
       steering,
+      isUnited: company.agrees && !steering.earlier,
       verdict: () => verdictOf(name),
       standing: () => standingOf(name),
       now: now(),
@@ -52,7 +42,7 @@ export class Rollout {
     for (const route of table.current.routes) {
       const progress = this.progressOf(route)
       if (progress?.state !== 'due') continue
-      control.override([route.name], parseMode(progress.next!), { by: 'rollout', reason: progress.reason })
+      control.step(route.name, progress.next!, progress.reason)
     }
   }
 }

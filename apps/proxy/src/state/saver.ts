@@ -1,16 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { Rerun } from './rerun.js'
 import type { Store } from './store.js'
 
-/** How long a caller waits for a disk that hangs. */
-const PATIENCE_MS = 2000
+/** How long a caller waits for a store that hangs. */
+export const PATIENCE_MS = 2000
 const RETRY_MS = 1000
 
 /** Saves the latest `snapshot`, one save at a time, and tries again until the store takes it. */
 export class Saver<T> {
   private changes = 0
   private kept = 0
-  private last: Promise<void> = Promise.resolve()
-  private waiting = false
+  private readonly saves = new Rerun(() => this.save())
   private retry: NodeJS.Timeout | undefined
 
   constructor(
@@ -24,26 +24,20 @@ export class Saver<T> {
 
   changed(): void {
     this.changes++
-    this.enqueue()
+    void this.saves.run()
   }
 
   /** Whether every change so far is kept. It waits for the saves under way, but not for long. */
   async saved(): Promise<boolean> {
     const { changes } = this
-    if (!this.isSaved) this.enqueue()
-    await Promise.race([this.last, sleep(PATIENCE_MS, undefined, { ref: false })])
+    await Promise.race([this.saves.run(), sleep(PATIENCE_MS, undefined, { ref: false })])
     return this.kept >= changes
   }
 
-  private enqueue(): void {
-    if (this.waiting) return
-    this.waiting = true
-    this.last = this.last.then(async () => {
-      this.waiting = false
-      clearTimeout(this.retry)
-      const { changes } = this
-      if (this.isSaved || (await this.store.save(this.snapshot()))) this.kept = changes
-      else this.retry = setTimeout(() => this.enqueue(), RETRY_MS).unref()
-    })
+  private async save(): Promise<void> {
+    clearTimeout(this.retry)
+    const { changes } = this
+    if (this.isSaved || (await this.store.save(this.snapshot()))) this.kept = changes
+    else this.retry = setTimeout(() => void this.saves.run(), RETRY_MS).unref()
   }
 }

@@ -13,7 +13,7 @@ import type { Metrics } from '../metrics/metrics.js'
 import type { Judge } from '../report/judge.js'
 import type { Tally } from '../report/tally.js'
 import type { Route } from '../routing/route.js'
-import type { Entry, Write } from './write.js'
+import type { Entry, Write } from '../journal/write.js'
 
 const LONGEST_RETRY_AFTER_MS = 60_000
 /** The serving backend has decided these, by validators that the other does not share. */

@@ -1,11 +1,9 @@
 import { z } from 'zod'
-import { pathOf } from '../routing/target.js'
+import type { Listed } from '../journal/write.js'
 import type { Sync } from './sync.js'
-import type { Entry } from './write.js'
 
 const MOST_PARKED_SHOWN = 100
 const MOST_PENDING_SHOWN = 5
-const MOST_CHARACTERS = 200
 
 const shownWrite = z.object({
   id: z.number(),
@@ -15,7 +13,7 @@ const shownWrite = z.object({
   request: z.string(),
 })
 
-/** What operators see of the journal. No header, query or body: those hold credentials. */
+/** What operators see of the journal. */
 export const overviewSchema = z.object({
   journal: z.object({ bytes: z.number(), problem: z.string().nullable() }),
   routes: z.array(
@@ -33,27 +31,25 @@ export const overviewSchema = z.object({
 
 export type Overview = z.output<typeof overviewSchema>
 
-export function overviewOf(sync: Sync): Overview {
+export async function overviewOf(sync: Sync): Promise<Overview> {
   const { journal } = sync
-  const routes = sync.routeNames().map((name) => {
-    const pending = journal?.ids('pending', name, MOST_PENDING_SHOWN).map((id) => journal.findPending(name, id)!) ?? []
-    const parked = journal?.ids('parked', name, MOST_PARKED_SHOWN).map((id) => journal.findParked(name, id)!) ?? []
+  const routes = sync.routeNames().map(async (name) => {
+    const standing = sync.standingOf(name)
+    // `problem` says why a list cannot be read.
+    const [pending = [], parked = []] = await Promise.all([
+      journal?.list('pending', name, MOST_PENDING_SHOWN),
+      journal?.list('parked', name, MOST_PARKED_SHOWN),
+    ]).catch(() => [])
     return {
       name,
-      ...sync.standingOf(name),
+      ...standing,
       oldestWrites: pending.map(show),
-      parkedWrites: parked.map((entry) => ({ ...show(entry), reason: entry.reason, overtaken: entry.overtaken })),
+      parkedWrites: parked.map((write) => ({ ...show(write), reason: write.reason, overtaken: write.overtaken })),
     }
   })
-  return { journal: { bytes: journal?.totals.bytes ?? 0, problem: sync.problem ?? null }, routes }
+  return { journal: { bytes: journal?.bytes ?? 0, problem: sync.problem ?? null }, routes: await Promise.all(routes) }
 }
 
-function show({ id, write }: Entry): z.output<typeof shownWrite> {
-  return {
-    id,
-    time: new Date(write.time / 1000).toISOString(),
-    to: write.to,
-    user: write.user?.slice(0, MOST_CHARACTERS) ?? null,
-    request: `${write.request.method} ${pathOf(write.request.target).slice(0, MOST_CHARACTERS)}`,
-  }
+function show({ id, time, to, user, request }: Listed): z.output<typeof shownWrite> {
+  return { id, time: new Date(time / 1000).toISOString(), to, user, request }
 }

@@ -1,4 +1,4 @@
-import type { Journal } from './journal.js'
+import type { Journal } from '../journal/journal.js'
 import type { Sync } from './sync.js'
 
 const AT_ONCE = 500
@@ -9,26 +9,18 @@ export type Repaired = Partial<Record<'retried' | 'dropped' | 'overtaken' | 'bus
 /** Sends parked writes again: those with these IDs, or all of the route. An overtaken one needs `force`. */
 export function retryParked(sync: Sync, route: string, ids: number[] | undefined, force: boolean): Promise<Repaired> {
   return repair(sync, route, ids, async (journal, id) => {
-    const lane = journal.findParked(route, id)?.write.lane
-    if (lane === undefined) return 'unknown'
+    const [parked] = await journal.list('parked', route, 1, id - 1)
+    if (parked?.id !== id) return 'unknown'
     // A write of this user that is in flight could overtake it unseen.
-    if (!(await sync.locks.acquire(lane, sync.patience))) return 'busy'
-    try {
-      const entry = journal.findParked(route, id)
-      if (entry?.overtaken && !force) return 'overtaken'
-      return entry && (await journal.unpark(entry)) ? 'retried' : 'unknown'
-    } finally {
-      sync.locks.release(lane)
-    }
+    const deadline = sync.now() + sync.patience
+    const visit = await sync.visit({ lane: parked.lane, backends: [], isExclusive: true, deadline })
+    return visit ? journal.unpark(route, id, force).finally(() => visit.leave()) : 'busy'
   })
 }
 
 /** Gives up the writes with these IDs, parked or pending, or all parked writes of the route. */
 export function dropWrites(sync: Sync, route: string, ids: number[] | undefined): Promise<Repaired> {
-  return repair(sync, route, ids, async (journal, id) => {
-    const entry = journal.findParked(route, id) ?? journal.findPending(route, id)
-    return entry && (await journal.drop(entry)) ? 'dropped' : 'unknown'
-  })
+  return repair(sync, route, ids, async (journal, id) => ((await journal.drop(route, id)) ? 'dropped' : 'unknown'))
 }
 
 async function repair(
@@ -40,13 +32,13 @@ async function repair(
   const counts: Repaired = {}
   if (!journal) return counts
   // What is parked from now on is not meant.
-  const { lastId } = journal.totals
-  const parkedAfter = (after: number): number[] =>
-    journal.ids('parked', route, AT_ONCE, after).filter((id) => id <= lastId)
-  for (let group = ids?.toSorted((a, b) => a - b) ?? parkedAfter(0); group.length > 0;) {
+  const { lastId } = journal
+  const parkedAfter = async (after: number): Promise<number[]> =>
+    (await journal.list('parked', route, AT_ONCE, after)).map(({ id }) => id).filter((id) => id <= lastId)
+  for (let group = ids?.toSorted((a, b) => a - b) ?? (await parkedAfter(0)); group.length > 0;) {
     for (const result of await Promise.all(group.map((id) => act(journal, id))))
       counts[result] = (counts[result] ?? 0) + 1
-    group = ids ? [] : parkedAfter(group.at(-1)!)
+    group = ids ? [] : await parkedAfter(group.at(-1)!)
   }
   return counts
 }

@@ -1,6 +1,6 @@
 import { Gauge } from 'prom-client'
 import type { Metrics } from '../metrics/metrics.js'
-import type { Standing } from './standing.js'
+import type { Standing } from '../journal/standing.js'
 import type { Sync } from './sync.js'
 
 const BY_ROUTE: Record<string, [help: string, read: (standing: Standing) => number]> = {
@@ -11,11 +11,7 @@ const BY_ROUTE: Record<string, [help: string, read: (standing: Standing) => numb
 }
 
 export function addSyncMetrics(metrics: Metrics, sync: Sync): void {
-  metrics.gauge(
-    'journal_bytes',
-    'What the journal holds, against JOURNAL_MAX_BYTES',
-    () => sync.journal?.totals.bytes ?? 0,
-  )
+  metrics.gauge('journal_bytes', 'What the journal holds, against JOURNAL_MAX_BYTES', () => sync.journal?.bytes ?? 0)
   metrics.gauge('journal_away', '1 while the journal cannot be written', () => (sync.problem ? 1 : 0))
   for (const [name, [help, read]] of Object.entries(BY_ROUTE)) {
     new Gauge({

@@ -1,23 +1,22 @@
-import { existsSync } from 'node:fs'
-import { join } from 'node:path'
 import { InputError, messageOf } from '#service/input-error.js'
 import type { Turn, Turns } from '../forward/turn.js'
+import type { Journal, JournalPlace, Visit, VisitPlan } from '../journal/journal.js'
+import type { Standing } from '../journal/standing.js'
+import type { Write } from '../journal/write.js'
 import type { RequestHead } from '../message/message.js'
 import type { FastCounter } from '../metrics/series.js'
 import type { Match } from '../routing/table.js'
-import { type BehindReason, BehindMarks } from './behind.js'
+import { type MissReason, BehindMarks } from './behind.js'
 import { Courier } from './courier.js'
 import { Delivery, type DeliveryParts } from './delivery.js'
-import { Journal } from './journal.js'
 import { Locks } from './locks.js'
-import type { Standing } from './standing.js'
 import { type Keeper, UserTurn } from './user-turn.js'
-import type { Write } from './write.js'
 
 const SCAN_EVERY_MS = 100
 const MEND_EVERY_MS = 1000
 
 export interface SyncParts extends DeliveryParts {
+  readonly journalPlace: JournalPlace
   /** Milliseconds, for waits. */
   readonly now: () => number
   /** Microseconds since 1970, rising. */
@@ -27,13 +26,11 @@ export interface SyncParts extends DeliveryParts {
 
 /** Keeps both backends in step: it owns the journal, and the couriers that empty it. */
 export class Sync implements Keeper, Turns {
-  readonly locks = new Locks()
   readonly behind: BehindMarks
   readonly patience: number
   readonly now: () => number
-  readonly clock: () => number
   journal: Journal | undefined
-  private readonly folder: string
+  private readonly locks = new Locks()
   private readonly delivery: Delivery
   private readonly couriers = new Map<string, Courier>()
   private readonly missedWrites: FastCounter
@@ -44,11 +41,9 @@ export class Sync implements Keeper, Turns {
 
   constructor(private readonly parts: SyncParts) {
     const { settings, table, metrics, log } = parts
-    this.behind = new BehindMarks(log)
+    this.behind = new BehindMarks(() => this.journal, log)
     this.patience = settings.SYNC_WAIT
     this.now = parts.now
-    this.clock = parts.clock
-    this.folder = join(settings.STATE_DIR, 'journal')
     this.delivery = new Delivery(parts)
     this.missedWrites = metrics.counter(
       'sync_missed',
@@ -73,13 +68,16 @@ export class Sync implements Keeper, Turns {
   async stop(): Promise<void> {
     for (const timer of this.timers) clearInterval(timer)
     await Promise.all([...this.couriers.values()].map((courier) => courier.stop()))
-    await this.behind.save()
+    await this.behind.saveAll()
+    for (const [route, { reason }] of this.behind.unsaved) {
+      this.parts.log.error({ route, reason }, 'the route is behind, and that mark ends with this process: backfill it')
+    }
   }
 
   /** Why the journal takes no writes, if so. */
   get problem(): string | undefined {
     const failure = this.openFailure ?? this.journal?.failure
-    return failure ? `the journal in ${this.folder} cannot be used: ${messageOf(failure)}` : undefined
+    return failure ? `the journal in ${this.parts.journalPlace.name} cannot be used: ${messageOf(failure)}` : undefined
   }
 
   turnFor(match: Match, request: RequestHead, forwarded: RequestHead, body: Buffer | undefined): Turn {
@@ -88,33 +86,23 @@ export class Sync implements Keeper, Turns {
 
   /** The routes with `sync`, and those that have left something in the journal. */
   routeNames(): string[] {
-    const { pendingByRoute, parkedByRoute } = this.journal?.totals ?? {}
     const synced = this.parts.table.current.routes.filter(({ sync }) => sync).map(({ name }) => name)
-    return [
-      ...new Set([
-        ...synced,
-        ...(pendingByRoute?.keys() ?? []),
-        ...(parkedByRoute?.keys() ?? []),
-        ...this.behind.routes(),
-      ]),
-    ]
+    return [...new Set([...synced, ...(this.journal?.routes() ?? []), ...this.behind.unsaved.keys()])]
   }
 
   standingOf(route: string): Standing {
-    const { journal } = this
-    const backlog = journal?.totals.pendingByRoute.get(route) ?? 0
-    const [id] = backlog > 0 ? journal!.ids('pending', route, 1) : []
-    const time = id && journal!.findPending(route, id)?.write.time
-    return {
-      backlog,
-      oldestSeconds: time ? Math.max(this.clock() - time, 0) / 1e6 : 0,
-      parked: journal?.totals.parkedByRoute.get(route) ?? 0,
-      behind: this.behind.of(route),
-    }
+    const standing = this.journal?.standingOf(route) ?? { backlog: 0, oldestSeconds: 0, parked: 0, behind: null }
+    return { ...standing, behind: standing.behind ?? this.behind.unsaved.get(route) ?? null }
   }
 
-  hasPending(backend: string, lane: string): boolean {
-    return this.journal?.first(backend, lane) !== undefined
+  /** Writes of one user queue up here, and only the first of them asks the journal. */
+  async visit(plan: VisitPlan): Promise<Visit | undefined> {
+    const { lane, isExclusive } = plan
+    if (isExclusive && !(await this.locks.acquire(lane, this.patience))) return undefined
+    const visit = await (this.journal?.visit(plan) ?? blindVisit(this.parts.clock()))
+    if (!isExclusive) return visit
+    if (!visit) return void this.locks.release(lane)
+    return { ...visit, leave: () => (visit.leave(), this.locks.release(lane)) }
   }
 
   catchUp(backend: string, lane: string, deadline: number): ReturnType<Courier['catchUp']> {
@@ -123,7 +111,7 @@ export class Sync implements Keeper, Turns {
 
   reserve(bytes: number): 'journal_full' | 'journal_away' | undefined {
     if (!this.journal || this.journal.failure) return 'journal_away'
-    if (this.journal.totals.bytes + this.reserved + bytes > this.parts.settings.JOURNAL_MAX_BYTES) return 'journal_full'
+    if (this.journal.bytes + this.reserved + bytes > this.parts.settings.JOURNAL_MAX_BYTES) return 'journal_full'
     this.reserved += bytes
     return undefined
   }
@@ -132,22 +120,21 @@ export class Sync implements Keeper, Turns {
     this.reserved -= bytes
   }
 
-  async append(write: Write): Promise<void> {
-    await this.journal!.append(write)
+  deliver(write: Write): void {
     this.courierOf(write.to).offer(write.lane)
   }
 
-  async missed(route: string, backend: string, lane: string, why: BehindReason): Promise<void> {
+  missed(route: string, why: MissReason): Promise<void> {
     this.missedWrites.add(route, why)
-    await Promise.all([this.behind.mark(route, why), this.journal?.noteUnjournaled(backend, lane).catch(() => {})])
+    return this.behind.mark(route, why)
   }
 
   /** Also where no route has `sync` any more: what was journaled is still delivered. */
   private open(): void {
-    if (this.journal || !(this.parts.table.current.routes.some(({ sync }) => sync) || existsSync(this.folder))) return
+    const { table, journalPlace } = this.parts
+    if (this.journal || !(table.current.routes.some(({ sync }) => sync) || journalPlace.exists())) return
     try {
-      this.journal = new Journal(this.folder)
-      this.behind.keepIn(this.journal)
+      this.journal = journalPlace.open((route) => void this.behind.mark(route, 'journal_lost'))
       this.openFailure = undefined
     } catch (error) {
       this.openFailure = error
@@ -155,7 +142,7 @@ export class Sync implements Keeper, Turns {
   }
 
   private scan(): void {
-    for (const backend of this.journal?.totals.pendingByBackend.keys() ?? []) this.courierOf(backend).scan()
+    for (const backend of this.journal?.backends() ?? []) void this.courierOf(backend).scan()
   }
 
   /** No write tries a journal that has failed, so this finds out when it is back. */
@@ -166,7 +153,7 @@ export class Sync implements Keeper, Turns {
     this.reportedProblem = problem
     if (this.openFailure) this.open()
     else if (problem) await this.journal?.probe()
-    await this.behind.save()
+    await this.behind.saveAll()
   }
 
   private courierOf(backend: string): Courier {
@@ -185,4 +172,10 @@ export class Sync implements Keeper, Turns {
     }
     return courier
   }
+}
+
+/** For a journal that could not be opened. */
+function blindVisit(time: number): Visit {
+  const append = (): Promise<void> => Promise.reject(new Error('the journal is not open'))
+  return { time, isBlind: true, lags: () => false, append, noteUnjournaled: () => Promise.resolve(), leave() {} }
 }

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { request } from 'undici'
 import type { Logger } from '#service/logger.js'
 import { isPassing } from '../message/message.js'
-import { type Change, describeChange } from './change.js'
+import { type Change, describeChange } from '../control/change.js'
 
 const MOST_WAITING = 1000
 const TIMEOUT_MS = 5000

@@ -4,7 +4,11 @@ import type { Metrics } from '../metrics/metrics.js'
 import type { Route } from '../routing/route.js'
 import type { Cockpit } from './cockpit.js'
 
-export function addControlMetrics(metrics: Metrics, table: LiveTable, { guard, rollout, ledger }: Cockpit): void {
+export function addControlMetrics(
+  metrics: Metrics,
+  table: LiveTable,
+  { guard, rollout, ledger, fleet }: Cockpit,
+): void {
   function byRoute(name: string, label: string, help: string, read: (route: Route) => string | undefined): void {
     new Gauge({
       name: `strangler_${name}_${label}`,
@@ -27,5 +31,8 @@ export function addControlMetrics(metrics: Metrics, table: LiveTable, { guard, r
     (route) => route.guard && guard.verdictOf(route.name).verdict,
   )
   byRoute('rollout', 'state', 'The state of each rollout', (route) => rollout.progressOf(route)?.state)
-  metrics.gauge('control_unsaved', '1 while a change of mode is not on disk', () => (ledger.saver.isSaved ? 0 : 1))
+  metrics.gauge('control_unsaved', '1 while a change of mode is not kept', () => (ledger.isSaved ? 0 : 1))
+  metrics.gauge('replicas', 'Replicas that share this state, as last heard', () => fleet?.replicas ?? 1)
+  metrics.gauge('state_away', '1 while Redis cannot be used', () => (fleet?.away ? 1 : 0))
+  metrics.gauge('state_at_risk', "1 while Redis's settings can lose the journal", () => (fleet?.risks.length ? 1 : 0))
 }

@@ -1,7 +1,7 @@
 import { z } from 'zod'
+import { changeSchema } from '../control/change.js'
 import { verdictSchema } from '../guard/verdict.js'
 import { progressSchema } from '../rollout/progress.js'
-import { changeSchema } from './change.js'
 
 const routeStatus = z.object({
   name: z.string(),
@@ -28,11 +28,12 @@ const routeStatus = z.object({
 
 export type RouteStatus = z.output<typeof routeStatus>
 
-/** `warning` is there while the state is not on disk, and `refusal` while the routes file is not in force. */
+/** `warning` is there while the state is not kept, and `refusal` while the routes file is not in force. */
 export const statusSchema = z.object({
   routes: z.array(routeStatus),
   refusal: z.string().optional(),
   warning: z.string().optional(),
+  /** Only with STATE_URL. */
   fleet: z.object({ replicas: z.number(), away: z.boolean(), risks: z.array(z.string()) }).optional(),
 })
 

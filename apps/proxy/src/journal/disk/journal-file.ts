@@ -2,8 +2,8 @@ import { chmodSync, mkdirSync, readdirSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import type * as Lmdb from 'lmdb'
-import type { Behind } from './standing.js'
-import type { Write } from './write.js'
+import type { Behind } from '../standing.js'
+import type { Write } from '../write.js'
 
 const VERSION = 1
 

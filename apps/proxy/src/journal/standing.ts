@@ -14,3 +14,8 @@ export interface Standing {
   /** Stays until an operator clears it. */
   readonly behind: Behind | null
 }
+
+/** `time` and `now` are in microseconds. */
+export function ageInSeconds(time: number | undefined, now: number): number {
+  return time ? Math.max(now - time, 0) / 1e6 : 0
+}

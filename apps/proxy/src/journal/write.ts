@@ -1,5 +1,6 @@
 import type { Answer, RequestHead } from '../message/message.js'
 import type { Authorize } from '../routing/route.js'
+import { pathOf } from '../routing/target.js'
 
 /** A write that one backend took, with all that its delivery to the other needs. It is stored in this shape. */
 export interface Write {
@@ -28,10 +29,25 @@ export interface Entry {
   readonly write: Write
 }
 
-export interface ParkedEntry extends Entry {
+/** What may be shown of a write. No header, query or body: those hold credentials. */
+export interface Summary extends Pick<Write, 'to' | 'lane' | 'time'> {
+  readonly user: string | null
+  readonly request: string
+}
+
+export interface Listed extends Summary {
+  readonly id: number
+  /** Why it is parked, or empty. */
   readonly reason: string
-  /** The backend has since taken a newer write of this user, which a retry could undo. */
+  /** It is parked, and the backend has since taken a newer write of this user, which a retry could undo. */
   readonly overtaken: boolean
+}
+
+const MOST_CHARACTERS = 200
+
+export function summaryOf({ to, lane, time, user, request }: Write): Summary {
+  const path = pathOf(request.target).slice(0, MOST_CHARACTERS)
+  return { to, lane, time, user: user?.slice(0, MOST_CHARACTERS) ?? null, request: `${request.method} ${path}` }
 }
 
 /** For keys, field names and the store's own bookkeeping. */

@@ -1,0 +1,71 @@
+import type { Change } from './change.js'
+import type { SavedControl, Steering } from './steering.js'
+
+const MOST_CHANGES = 1000
+
+/** In a fleet an edit runs again on what the others have written meanwhile, so it checks that it still applies. */
+export type Edit = (book: Book) => void
+
+/** The state of control: each route's steering, and the audit trail. */
+export class Book {
+  /** Oldest first. */
+  history: Change[]
+  private readonly routes: Map<string, Steering>
+  private touched = false
+  private recorded: Change[] = []
+
+  constructor(saved: SavedControl | undefined) {
+    this.routes = new Map(saved?.routes.map((steering) => [steering.route, steering]))
+    this.history = [...(saved?.history ?? [])]
+  }
+
+  of(route: string): Steering | undefined {
+    return this.routes.get(route)
+  }
+
+  all(): Steering[] {
+    return [...this.routes.values()]
+  }
+
+  /** A time for a decision that follows all in the book, also those of a replica whose clock is ahead. */
+  stamp(now: number): number {
+    return this.all().reduce((latest, { decided = 0 }) => Math.max(latest, decided + 1), now)
+  }
+
+  put(steering: Steering): void {
+    this.routes.set(steering.route, steering)
+    this.touched = true
+  }
+
+  forget(route: string): void {
+    if (this.routes.delete(route)) this.touched = true
+  }
+
+  record(change: Change): void {
+    if (this.history.push(change) > MOST_CHANGES) this.history.shift()
+    this.recorded.push(change)
+    this.touched = true
+  }
+
+  /** The changes that the edit recorded, or undefined if it left the book as it was. */
+  apply(edit: Edit): Change[] | undefined {
+    this.touched = false
+    this.recorded = []
+    edit(this)
+    return this.touched ? this.recorded : undefined
+  }
+
+  /** Takes in a copy that knows more: of each route the later decision, and both audit trails. */
+  recover({ routes, history }: SavedControl): void {
+    for (const steering of routes) {
+      if ((steering.decided ?? 1) > (this.of(steering.route)?.decided ?? 0)) this.put(steering)
+    }
+    const changes = new Map([...history, ...this.history].map((it) => [`${it.time} ${it.route} ${it.event}`, it]))
+    this.touched ||= changes.size > this.history.length
+    this.history = [...changes.values()].sort((one, other) => one.time.localeCompare(other.time)).slice(-MOST_CHANGES)
+  }
+
+  save(): SavedControl {
+    return { version: 1, routes: this.all(), history: [...this.history] }
+  }
+}

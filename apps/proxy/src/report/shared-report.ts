@@ -1,0 +1,80 @@
+import { messageOf } from '#service/input-error.js'
+import type { Logger } from '#service/logger.js'
+import type { Fleet } from '../fleet/fleet.js'
+import { SharedHash, type Snapshot } from '../fleet/shared-hash.js'
+import { rebase } from './rebase.js'
+import { type SavedReport, savedReport } from './report-file.js'
+import type { Gathered, ReportKeeper } from './report-keeper.js'
+
+/** Writes that other replicas may get ahead of in one go. */
+const MOST_TRIES = 5
+
+/** The report of a fleet. Each replica holds all of it, and adds its own counts to the copy in Redis exactly once. */
+export class SharedReport implements ReportKeeper {
+  readonly isShared = true
+  private readonly hash: SharedHash
+  /** The part of this replica's report that is in Redis. */
+  private base: SavedReport = { version: 1, since: new Date().toISOString(), routes: [], coverage: [] }
+  private revision = 0
+  private keptChanges = 0
+  private batches = 0
+  /** A write whose answer has not come. */
+  private sent: { batch: number; report: SavedReport } | undefined
+  private failing = false
+
+  constructor(
+    private readonly fleet: Fleet,
+    private readonly log: Logger,
+  ) {
+    this.hash = new SharedHash(fleet, 'report')
+  }
+
+  load(): SavedReport {
+    return structuredClone(this.base)
+  }
+
+  async keep(report: Gathered): Promise<void> {
+    try {
+      // After a beat, that write has either run or never will.
+      if (this.sent) await this.fleet.beatNow()
+      for (let tries = 0; tries < MOST_TRIES && !this.fleet.away; tries++) {
+        if ((await this.hash.read()).revision !== this.revision) this.pull(await this.hash.read('report'), report)
+        this.sent = undefined
+        if (report.changes === this.keptChanges && this.revision > 0) break
+        if (await this.push(report)) break
+      }
+      this.failing = false
+    } catch (error) {
+      if (!this.failing) this.log.warn({ cause: messageOf(error) }, 'the report cannot be shared for now')
+      this.failing = true
+    }
+  }
+
+  private pull({ revision, receipt, fields }: Snapshot, report: Gathered): void {
+    const text = fields.get('report')
+    // Without a copy in Redis, this replica's whole report becomes it.
+    const theirs = text === undefined ? undefined : savedReport.parse(JSON.parse(text))
+    const base = this.sent?.batch === receipt ? this.sent.report : this.base
+    const mine = report.save()
+    const wasResetHere = mine.since !== base.since && mine.since > (theirs?.since ?? '')
+    if (theirs && !wasResetHere) {
+      const start = mine.since === base.since ? base : { ...base, routes: [], coverage: [] }
+      report.restore(rebase({ base: start, mine, theirs }))
+    }
+    this.base = theirs ?? base
+    this.revision = revision
+  }
+
+  private async push(report: Gathered): Promise<boolean> {
+    const { changes } = report
+    const text = JSON.stringify(report.save())
+    const sent = (this.sent = { batch: ++this.batches, report: JSON.parse(text) as SavedReport })
+    const revision = await this.hash.write(this.revision, [['report', text]], sent.batch)
+    this.sent = undefined
+    if (revision === undefined) return false
+    this.base = sent.report
+    this.revision = revision
+    this.keptChanges = changes
+    return true
+  }
+}
