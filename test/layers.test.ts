@@ -1,6 +1,8 @@
+import { existsSync, readFileSync } from 'node:fs'
 import { ESLint } from 'eslint'
 import ts from 'typescript-eslint'
 import { expect, test } from 'vitest'
+import { LAYERS } from '../lint/layers.js'
 
 // The project's own configuration, without the rules that need the file to exist.
 const eslint = new ESLint({ overrideConfig: ts.configs.disableTypeChecked })
@@ -52,4 +54,22 @@ test.each([
   ['a higher layer in a test', inProxy('routing/a.test.ts'), "import '../config/compile.js'"],
 ])('the linter allows %s', async (_, file, code) => {
   expect(await faultsOf(file, code)).toEqual([])
+})
+
+const PAGE = readFileSync('docs/architecture.md', 'utf8')
+
+test.each(Object.entries(LAYERS).filter(([, rows]) => rows.length > 1))(
+  'the architecture page gives the layers of %s, and each folder is there',
+  (tree, rows) => {
+    const section = PAGE.split(`### \`${tree}\``)[1].split('\n#')[0]
+    const shown = [...section.matchAll(/^\| (\d+) +\| `(.+?)`/gm)].map(([, layer, folder]) => `${layer} ${folder}`)
+    expect(shown).toEqual(rows.flatMap((folders, at) => folders.map((folder) => `${at + 1} ${folder}`)))
+    expect(rows.flat().filter((folder) => folder !== '*' && !existsSync(`${tree}/${folder}`))).toEqual([])
+  },
+)
+
+test('the architecture page draws each phase under its name in the code', () => {
+  const phases = [...PAGE.matchAll(/^\| `(\w+)` +\| `(.+?\.ts)`/gm)]
+  expect(PAGE).toContain(`\n${phases.map(([, name]) => name).join(' ─▶ ')}\n`)
+  for (const [, name, file] of phases) expect(readFileSync(inProxy(file), 'utf8')).toMatch(new RegExp(`[ .]${name}\\(`))
 })
