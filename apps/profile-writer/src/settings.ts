@@ -1,17 +1,8 @@
 import { z } from 'zod'
 import { InputError } from '#service/input-error.js'
+import { pemFile } from '#service/pem-file.js'
 import { type Environment, delayFitsTimeout, readSettings, serviceVariables } from '#service/settings.js'
-import {
-  address,
-  duration,
-  flag,
-  oneOf,
-  pemFile,
-  positiveDuration,
-  refuse,
-  textValue,
-  wholeNumber,
-} from '#service/values.js'
+import { address, duration, flag, oneOf, positiveDuration, refuse, textValue, wholeNumber } from '#service/values.js'
 
 /** Twenty years: the most that ScyllaDB takes. */
 export const LONGEST_TTL_SECONDS = 630_720_000

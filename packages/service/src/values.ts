@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs'
 import { z } from 'zod'
-import { InputError, messageOf } from './input-error.js'
+import { InputError } from './input-error.js'
 
 /** A value typed as text: a variable, a flag or a scalar of a file. `parse` throws an InputError to refuse it. */
 export function textValue<T>(parse: (text: string) => T): z.ZodType<T, string> {
@@ -95,15 +94,4 @@ export const address = textValue((text): Address => {
   const [, bracketed, plain, port] = /^(?:(?:\[([\da-f:.]+)\]|([\w.-]*)):)?(\d{1,5})$/i.exec(text) ?? []
   if (port === undefined || Number(port) > 65535) refuse(text, 'an address such as :8080, 127.0.0.1:8080 or [::1]:8080')
   return { host: bracketed ?? (plain || undefined), port: Number(port) }
-})
-
-/** The content of the PEM file at a path. */
-export const pemFile = textValue((path) => {
-  let content: string
-  try {
-    content = readFileSync(path, 'utf8')
-  } catch (error) {
-    throw new InputError(`cannot read the file: ${messageOf(error)}`)
-  }
-  return content.includes('-----BEGIN ') ? content : refuse(path, 'a PEM file: it has no "-----BEGIN" line')
 })

@@ -1,8 +1,9 @@
 import { createSecureContext } from 'node:tls'
 import { z } from 'zod'
 import { messageOf } from '#service/input-error.js'
+import { pemFile } from '#service/pem-file.js'
 import { type Environment, delayFitsTimeout, readSettings, required, serviceVariables } from '#service/settings.js'
-import { address, byteSize, flag, pemFile, positiveDuration, wholeNumber } from '#service/values.js'
+import { address, byteSize, flag, positiveDuration, wholeNumber } from '#service/values.js'
 import type { Timeouts } from '../routing/route.js'
 import { addressRanges, mode, origin, redisUrl, webhookUrl } from './values.js'
 
