@@ -1,25 +1,13 @@
-import { execFileSync } from 'node:child_process'
-import { readFileSync } from 'node:fs'
 import { createServer } from 'node:https'
-import { join } from 'node:path'
 import { connect } from 'node:tls'
 import { beforeEach, expect, test } from 'vitest'
-import { run, scratchDir } from '#test/processes.js'
+import { selfSigned } from '#test/certificate.js'
+import { run } from '#test/processes.js'
 import { listenOnLoopback, startMigration, startProxy } from '#test/proxy.js'
 import { needs } from '#test/system.js'
 import { Wire, ask } from '#test/wire.js'
 
 beforeEach((context) => needs(context, { openssl: 'openssl' }))
-
-function selfSigned(name) {
-  const dir = scratchDir()
-  const [certFile, keyFile] = [join(dir, 'cert.pem'), join(dir, 'key.pem')]
-  const options = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=test'.split(' ')
-  execFileSync('openssl', [...options, '-addext', `subjectAltName=${name}`, '-out', certFile, '-keyout', keyFile], {
-    stdio: 'ignore',
-  })
-  return { certFile, keyFile, cert: readFileSync(certFile), key: readFileSync(keyFile) }
-}
 
 test.each([
   ['from the private CA', 'DNS:localhost', 'localhost', true, 200],

@@ -1,4 +1,5 @@
 // The contract of the proxy's state: the same tests, once with STATE_DIR and once with STATE_URL.
+import { join } from 'node:path'
 import { beforeEach, describe } from 'vitest'
 import { scratchDir } from './processes.js'
 import { needsRedis, startRedis } from './redis.js'
@@ -19,5 +20,5 @@ export function onEveryState(suite) {
 
 /** The variables for an empty state, of the kind that the running test is about. */
 export async function newState() {
-  return isShared ? { STATE_URL: (await startRedis()).url } : { STATE_DIR: scratchDir() }
+  return isShared ? { STATE_URL: (await startRedis()).url } : { STATE_DIR: join(scratchDir(), 'state') }
 }

@@ -6,6 +6,7 @@ import { Pool } from 'undici'
 import { expect, test, vi } from 'vitest'
 import { cleanUp, scratchDir, serve } from '#test/processes.js'
 import { UPDATE, listenOnLoopback, startProxy, unusedUrl } from '#test/proxy.js'
+import { needsRedis, startRedis } from '#test/redis.js'
 
 const USERS = Array.from({ length: 200 }, (_, at) => `00000000-0000-4000-8000-${String(at).padStart(12, '0')}`)
 const WRITES_EACH = 100
@@ -14,6 +15,7 @@ const MOST_TRIES = 2000
 // Not `legacy`: by design its writes are not journaled, and mark the route as behind.
 const MODES = ['shadow', 'migrate', '10%', '50%', '90%', 'full']
 const FAULTS = ['proxy', 'new', 'proxy', 'legacy', 'proxy', 'new', 'legacy', 'proxy']
+const FLEET_FAULTS = ['proxy', 'new', 'redis', 'legacy', 'proxy', 'new', 'legacy', 'redis']
 
 /** `own` shows a lost write. Each `order` key is written twice, and shows a write that came after its successor. */
 const attributesOf = (write) => ({ [`own${write}`]: 'x', [`order${write}`]: 'older', [`order${write - 1}`]: 'newer' })
@@ -40,32 +42,35 @@ async function behindCable(port) {
 }
 
 /** Each user repeats a write until it is acknowledged. Returns what each backend then gets wrong. */
-async function runChaos(sync) {
+async function runChaos({ sync, replicas = 1, redis = undefined }) {
   const stub = await serve('legacy-stub', [])
   const cable = await behindCable(stub.port)
-  const [writerUrl, proxyUrl] = [await unusedUrl(), await unusedUrl()]
+  const [writerUrl, ...proxyUrls] = await Promise.all(Array.from({ length: 1 + replicas }, unusedUrl))
   const writerVariables = { DATA_DIR: scratchDir(), LISTEN_ADDR: new URL(writerUrl).host }
   const variables = {
     LEGACY_TARGET_URL: cable.url,
     NEW_TARGET_URL: writerUrl,
-    LISTEN_ADDR: new URL(proxyUrl).host,
-    STATE_DIR: scratchDir(),
+    ...(redis ? { STATE_URL: redis.url } : { STATE_DIR: scratchDir() }),
   }
   const modes = fc.sample(fc.noBias(fc.constantFrom(...MODES)), 80)
   let mode = 'shadow'
   const routes = () => [{ name: 'update', match: { path: UPDATE }, rewrite: '/api/v2/profile/update', sync, mode }]
   let writer = await serve('profile-writer', ['serve'], writerVariables)
-  let proxy = await startProxy(variables, routes())
+  const startAt = (url) => startProxy({ ...variables, LISTEN_ADDR: new URL(url).host }, routes())
+  const proxies = await Promise.all(proxyUrls.map(startAt))
 
-  const pool = new Pool(proxyUrl, { connections: 50 })
-  cleanUp(() => pool.destroy())
+  const pools = proxyUrls.map((url) => new Pool(url, { connections: 50 }))
+  for (const pool of pools) cleanUp(() => pool.destroy())
+  const picks = fc.sample(fc.noBias(fc.nat(replicas - 1)), WRITES)
+  let picked = 0
+  const anyReplica = () => picks[picked++ % picks.length]
   const counts = { acknowledged: 0, repeated: 0 }
   const writing = Promise.all(
     USERS.map(async (user_id) => {
       for (let write = 1, tries = 0; write <= WRITES_EACH; tries++) {
         if (tries > MOST_TRIES) throw new Error(`write ${write} of ${user_id} was never acknowledged`)
         const body = JSON.stringify({ user_id, attributes: attributesOf(write) })
-        const answer = await pool
+        const answer = await pools[anyReplica()]
           .request({ method: 'POST', path: UPDATE, body, headers: { 'content-type': 'application/json' } })
           .catch(() => undefined)
         await answer?.body.dump().catch(() => {})
@@ -79,7 +84,11 @@ async function runChaos(sync) {
 
   // A fault ends by itself, while writes and flips go on.
   const faults = {
-    proxy: async () => (await proxy.stop('SIGKILL'), (proxy = await startProxy(variables, routes()))),
+    async proxy(at = anyReplica()) {
+      await proxies[at].stop('SIGKILL')
+      proxies[at] = await startAt(proxyUrls[at])
+    },
+    redis: async () => (await redis.stop('SIGKILL'), await sleep(1000), redis.start()),
     new: async () => (
       await writer.stop('SIGKILL'),
       await sleep(1000),
@@ -91,12 +100,15 @@ async function runChaos(sync) {
   for (const [step, next] of modes.entries()) {
     await vi.waitUntil(() => counts.acknowledged >= (step * WRITES) / modes.length, { timeout: 60_000, interval: 5 })
     mode = next
-    proxy.writeRoutes(routes())
-    proxy.child.kill('SIGHUP')
-    if (step % 10 === 5) fault = (await fault, faults[FAULTS[Math.floor(step / 10)]]())
+    for (const proxy of proxies) {
+      proxy.writeRoutes(routes())
+      proxy.child.kill('SIGHUP')
+    }
+    if (step % 10 === 5) fault = (await fault, faults[(redis ? FLEET_FAULTS : FAULTS)[Math.floor(step / 10)]]())
   }
   await Promise.all([fault, writing])
-  await expect.poll(() => proxy.metric('strangler_sync_backlog'), { timeout: 60_000 }).toBe(0)
+  const standing = async () => (await (await fetch(`${proxies[0].admin}/api/sync`)).json()).routes[0]
+  if (sync) await expect.poll(standing, { timeout: 60_000 }).toMatchObject({ backlog: 0, parked: 0, behind: null })
 
   const expected = Object.assign({}, ...Array.from({ length: WRITES_EACH }, (_, at) => attributesOf(at + 1)))
   async function faultsOf(base) {
@@ -120,15 +132,23 @@ test(
   'with sync, both backends hold all 20,000 writes in order, through flips, outages and kill -9',
   { timeout: 600_000 },
   async ({ annotate }) => {
-    const result = await runChaos(true)
+    const result = await runChaos({ sync: true })
     await annotate(JSON.stringify(result))
     expect(result).toMatchObject({ acknowledged: WRITES, legacy: { lost: 0, undone: 0 }, new: { lost: 0, undone: 0 } })
     expect(result.repeated).toBeGreaterThan(0)
   },
 )
 
+test('so they do with three replicas taken at random, and Redis killed too', { timeout: 600_000 }, async (context) => {
+  needsRedis(context)
+  const result = await runChaos({ sync: true, replicas: 3, redis: await startRedis() })
+  await context.annotate(JSON.stringify(result))
+  expect(result).toMatchObject({ acknowledged: WRITES, legacy: { lost: 0, undone: 0 }, new: { lost: 0, undone: 0 } })
+  expect(result.repeated).toBeGreaterThan(0)
+})
+
 test('without sync, the same check finds writes missing on both', { timeout: 600_000 }, async ({ annotate }) => {
-  const result = await runChaos(false)
+  const result = await runChaos({ sync: false })
   await annotate(JSON.stringify(result))
   expect(Math.min(result.legacy.lost, result.new.lost)).toBeGreaterThan(0)
 })

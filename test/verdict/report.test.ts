@@ -6,6 +6,7 @@ import { gzipSync } from 'node:zlib'
 import { expect, test } from 'vitest'
 import { run, scratchDir } from '#test/processes.js'
 import { startMigration } from '#test/proxy.js'
+import { newState, onEveryState } from '#test/state.js'
 
 const json = (body) => (response, request) =>
   response
@@ -131,24 +132,27 @@ test('a small comparison that takes long leaves the thread that serves clients',
   expect((await report()).routes[0]).toMatchObject({ compared: 0, skipped: 0 })
 })
 
-test.each(['SIGTERM', 'SIGKILL'])('the report survives %s and a restart, with its coverage', async (signal) => {
-  const STATE_DIR = join(scratchDir(), 'state')
-  const first = await startShadow({}, { STATE_DIR })
-  for (const path of ['/users/1', '/users/2', '/cart', '/shop/a']) await first.send(path)
-  await first.settled(1)
-  const before = await first.report()
-  expect(before.coverage).toEqual([
-    { method: 'GET', path: '/users/:id', count: 2 },
-    { method: 'GET', path: '/cart', count: 1 },
-  ])
-  if (signal === 'SIGKILL')
-    await expect.poll(() => readFileSync(join(STATE_DIR, 'report.json'), 'utf8')).toContain('"mismatched":1')
-  await first.proxy.stop(signal)
+onEveryState(() => {
+  test.each(['SIGTERM', 'SIGKILL'])('the report survives %s and a restart, with its coverage', async (signal) => {
+    const state = await newState()
+    const first = await startShadow({}, state)
+    for (const path of ['/users/1', '/users/2', '/cart', '/shop/a']) await first.send(path)
+    await first.settled(1)
+    const before = await first.report()
+    expect(before.coverage).toEqual([
+      { method: 'GET', path: '/users/:id', count: 2 },
+      { method: 'GET', path: '/cart', count: 1 },
+    ])
+    // Reading it has handed it to Redis. A file is written a moment later.
+    if (signal === 'SIGKILL' && state.STATE_DIR)
+      await expect.poll(() => readFileSync(join(state.STATE_DIR, 'report.json'), 'utf8')).toContain('"mismatched":1')
+    await first.proxy.stop(signal)
 
-  const second = await startShadow({}, { STATE_DIR })
-  expect(await second.report()).toEqual(before)
-  second.proxy.writeRoutes([{ name: 'users', match: { path: '/users/:user' } }])
-  await expect.poll(second.report).toMatchObject({ routes: [{ name: 'users' }], coverage: [{ path: '/cart' }] })
+    const second = await startShadow({}, state)
+    expect(await second.report()).toEqual(before)
+    second.proxy.writeRoutes([{ name: 'users', match: { path: '/users/:user' } }])
+    await expect.poll(second.report).toMatchObject({ routes: [{ name: 'users' }], coverage: [{ path: '/cart' }] })
+  })
 })
 
 test('a damaged report is set aside, and a folder that cannot be written stops nothing', async () => {

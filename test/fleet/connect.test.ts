@@ -1,0 +1,77 @@
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { selfSigned } from '#test/certificate.js'
+import { run, scratchDir } from '#test/processes.js'
+import { startProxy, unusedUrl } from '#test/proxy.js'
+import { needsRedis, startRedis } from '#test/redis.js'
+import { needs } from '#test/system.js'
+
+const BASICS = {
+  LEGACY_TARGET_URL: 'http://127.0.0.1:1',
+  NEW_TARGET_URL: 'http://127.0.0.1:2',
+  LISTEN_ADDR: '127.0.0.1:0',
+  ADMIN_ADDR: '127.0.0.1:0',
+}
+const start = (env) => startProxy({ ...BASICS, ...env })
+const fleetOf = async ({ admin }) => (await (await fetch(`${admin}/api/routes`)).json()).fleet
+
+async function expectRefusal(env, cause) {
+  const { code, stdout, stderr } = await run('strangler', ['proxy'], { ...BASICS, ...env })
+  expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringMatching(cause) })
+  expect(stdout + stderr).not.toContain('SECRET')
+}
+
+test('rediss takes a password and a private CA, and refuses a wrong one of either', async (context) => {
+  needsRedis(context)
+  needs(context, { openssl: 'openssl' })
+  const { certFile, keyFile } = selfSigned('DNS:localhost')
+  const { port } = new URL(await unusedUrl())
+  const tls = { 'tls-port': port, 'tls-cert-file': certFile, 'tls-key-file': keyFile, 'tls-auth-clients': 'no' }
+  await startRedis({ ...tls, requirepass: 'SECRET/@#' })
+  const url = (credentials) => `rediss://${credentials}localhost:${port}/3`
+  const good = { STATE_URL: url(':SECRET%2F%40%23@'), STATE_CA_FILE: certFile }
+
+  const proxy = await start({ ...good, LOG_LEVEL: 'trace' })
+  expect(await fleetOf(proxy)).toEqual({ replicas: 1, away: false, risks: [] })
+  expect(proxy.output.stdout).not.toContain('SECRET')
+  await expectRefusal({ ...good, STATE_URL: url(':SECRET@') }, /^STATE_URL: .*WRONGPASS/)
+  await expectRefusal({ ...good, STATE_URL: url('') }, /^STATE_URL: .*NOAUTH/)
+  await expectRefusal({ STATE_URL: good.STATE_URL }, /^STATE_URL: .*certificate/)
+})
+
+test('each database is a fleet of its own, and one that is missing or from a later release is refused', async (context) => {
+  needsRedis(context)
+  const redis = await startRedis()
+  await redis.call('-n', '2', 'set', 'strangler:format', '2')
+  await expectRefusal({ STATE_URL: `${redis.url}/2` }, /later release/)
+  await expectRefusal({ STATE_URL: `${redis.url}/99` }, /DB index is out of range/)
+  expect(await redis.call('dbsize')).toBe('0')
+  await start({ STATE_URL: redis.url })
+  expect(await fleetOf(await start({ STATE_URL: `${redis.url}/1` }))).toMatchObject({ replicas: 1 })
+})
+
+test.each(['localhost:6379', 'http://:SECRET@127.0.0.1', 'redis://:SECRET#@127.0.0.1', 'redis://127.0.0.1/SECRET'])(
+  'STATE_URL=%s is refused without being shown',
+  (STATE_URL) => expectRefusal({ STATE_URL }, /^STATE_URL: is not of the form redis:/),
+)
+
+test.for([
+  [{ appendonly: 'no' }, 'appendonly yes'],
+  [{ appendfsync: 'everysec' }, 'appendfsync always'],
+  [{ 'maxmemory-policy': 'allkeys-lru' }, 'maxmemory-policy noeviction'],
+])('a Redis with %j is warned of', async ([settings, advice], context) => {
+  needsRedis(context)
+  const proxy = await start({ STATE_URL: (await startRedis(settings)).url })
+  const warning = expect.stringContaining(`set "${advice}"`)
+  expect(proxy.logs).toContainEqual(expect.objectContaining({ level: 'warn', msg: warning }))
+  expect([(await fleetOf(proxy)).risks, await proxy.metric('strangler_state_at_risk')]).toEqual([[warning], 1])
+  expect((await run('strangler', ['status', '--admin', proxy.admin])).stdout).toEqual(warning)
+})
+
+test.each(['state', 'a-long-name-'.repeat(10)])('STATE_DIR %s serves one proxy, until that is killed', async (name) => {
+  const STATE_DIR = join(scratchDir(), name)
+  const first = await start({ STATE_DIR })
+  await expectRefusal({ STATE_DIR }, /^STATE_DIR: another proxy is using it .*give each its own/)
+  await first.stop('SIGKILL')
+  expect(await (await start({ STATE_DIR })).stop()).toBe(0)
+})
