@@ -7,7 +7,7 @@ import { startBackend, startMigration } from '#test/proxy.js'
 import { Wire, ask } from '#test/wire.js'
 import { json, openPage, textOf } from './browser.fixture.js'
 
-const markup = (place) => `<!--<script></script><img/src=x/onerror=alert(1)><b>${place}</b>`
+const markup = (place) => `</script><img/src=x/onerror=alert(1)><b>${place}</b><!--<script>`
 const TARGET = `/shop/${markup('path')}`
 const ROUTES = [{ name: 'shop', match: { path: '/shop/*' }, mode: 'shadow' }]
 

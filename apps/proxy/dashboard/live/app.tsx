@@ -38,7 +38,7 @@ function Cockpit({ status, lostAt }: { status: Status; lostAt: number | undefine
   function page(): VNode {
     if (place.page === 'history') return <HistoryPage />
     if (place.page === 'coverage') return glance ? <Coverage coverage={glance.coverage} /> : <Empty title="Loading…" />
-    if (route) return <RoutePage key={route.name} route={route} glance={glance} inFleet={status.fleet !== undefined} />
+    if (route) return <RoutePage key={route.name} route={route} glance={glance} fleet={status.fleet} />
     if (status.routes.length > 0)
       return (
         <Empty title={`No route is named ${name}`}>It may have left the routes file. Choose one from the list.</Empty>

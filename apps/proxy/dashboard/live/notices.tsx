@@ -26,7 +26,7 @@ export function Notices({
       )}
       {fleet?.risks.map((risk) => (
         <p class="notice warn">
-          <strong>Redis could lose the journal.</strong> {sentence(risk)}
+          <strong>The journal is at risk.</strong> {sentence(risk)}
         </p>
       ))}
       {refusal && (
@@ -34,7 +34,7 @@ export function Notices({
           <strong>The routes file is refused, and the last good routes stay.</strong> <samp>{refusal}</samp>
         </p>
       )}
-      {warning && <p class="notice warn">{warning}</p>}
+      {warning && !fleet?.away && <p class="notice warn">{warning}</p>}
     </div>
   )
 }

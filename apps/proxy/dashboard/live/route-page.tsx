@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Detail, Glance } from '../../src/admin/dashboard-api.js'
-import type { RouteStatus } from '../../src/cockpit/status.js'
+import type { RouteStatus, Status } from '../../src/cockpit/status.js'
 import { usePoll } from '../api/use-poll.js'
 import { RouteCharts } from '../charts/route-charts.js'
 import { moment } from '../common/format.js'
@@ -26,15 +26,13 @@ const SOURCES: Record<RouteStatus['source'], string> = {
   rollout: 'by the rollout',
 }
 
-export function RoutePage({
-  route,
-  glance,
-  inFleet,
-}: {
-  route: RouteStatus
-  glance: Glance | undefined
-  inFleet: boolean
-}): VNode {
+interface Props {
+  readonly route: RouteStatus
+  readonly glance: Glance | undefined
+  readonly fleet: Status['fleet']
+}
+
+export function RoutePage({ route, glance, fleet }: Props): VNode {
   const { data: detail, error } = usePoll<Detail>(`dashboard/${route.name}`)
   const { history = [] } = usePoll<Trail>(`history?route=${route.name}`).data ?? {}
   const [proposed, propose] = useState<string>()
@@ -64,16 +62,16 @@ export function RoutePage({
           <Standing name="Rollout" words={rolloutWords(route)}>
             <RolloutButton route={route} />
           </Standing>
-          <Standing name="Sync" words={syncWords(route)} />
+          <Standing name="Sync" words={syncWords(route, fleet?.away)} />
         </div>
       </section>
       {error && error.status > 0 && <p class="notice bad">{error.message}</p>}
       {detail && (
         <>
-          {inFleet && (
+          {fleet && (
             <p class="quiet">
-              Requests, errors, latency and match rate are charted for the replica that answers, {detail.host}. All else
-              is the fleet’s.
+              Request rates, and the charts of errors, latency and match rate, are of the replica that answers,{' '}
+              {detail.host}. All else is the fleet’s.
             </p>
           )}
           <div class="charts">

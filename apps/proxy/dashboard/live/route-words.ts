@@ -26,8 +26,10 @@ export function rolloutWords({ rollout }: RouteStatus): Words {
   return { tone, state, text: `${sentence(reason)}${next ? ` The next step is ${next}.` : ''}` }
 }
 
-export function syncWords({ sync, name, mode }: RouteStatus): Words {
+export function syncWords({ sync, name, mode }: RouteStatus, journalIsAway = false): Words {
   if (!sync) return off('A write that new serves does not reach legacy.')
+  if (journalIsAway)
+    return { tone: 'bad', state: 'no journal', text: 'Writes cannot be journaled while Redis is away.' }
   const { behind, parked, backlog, oldestSeconds } = sync
   if (behind) {
     const text = `Since ${moment(behind.since)}: ${behind.reason}. ${mode === 'legacy' ? 'Move to shadow, backfill' : 'Backfill'}, then run “strangler sync clear ${name}”.`

@@ -43,6 +43,7 @@ export interface DashboardParts {
 }
 
 const SHADOW = parseMode('shadow')
+const ALONE = { weight: 'warning', text: 'Redis is away: only this replica changes, until it is back.' } as const
 const params = { type: 'object', properties: { name: { type: 'string' } } } as const
 const querystring = { type: 'object', properties: { mode: { type: 'string', maxLength: 100 } }, required: ['mode'] }
 
@@ -73,7 +74,7 @@ export function addDashboardApi(parent: FastifyInstance, { table, cockpit, repor
     const schema = { params, querystring, ...answering(previewSchema) }
     api.get<Call>('/dashboard/:name/preview', { schema }, ({ params, query }): Preview => {
       const [route, mode] = [cockpit.control.route(params.name), parseMode(query.mode)]
-      return { mode: mode.name, consequences: foresee(route, mode) }
+      return { mode: mode.name, consequences: [...foresee(route, mode), ...(cockpit.fleetStatus?.away ? [ALONE] : [])] }
     })
     done()
   })
