@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs'
 import { beforeAll, describe, expect, test } from 'vitest'
-import { launch, run, scratchDir } from '#test/processes.js'
+import { run, scratchDir } from '#test/processes.js'
 
 describe('the demo', () => {
   let code, stdout, TMPDIR
@@ -29,13 +29,4 @@ describe('the demo', () => {
       /saw (\d+) writes succeed, [1-9]\d* of them served by new.*\nThe monolith has \1 of those \1\./,
     )
   })
-})
-
-test('with --stay it serves until it is interrupted', { timeout: 120_000 }, async () => {
-  const demo = launch('strangler', ['demo', '--stay'])
-  await expect.poll(() => demo.output.stdout, { timeout: 100_000 }).toContain('until Ctrl-C')
-  const [proxy] = demo.output.stdout.match(/http:\S+/)
-  expect((await fetch(proxy)).status).toBe(200)
-  expect(await demo.stop('SIGINT')).toBe(0)
-  await expect(fetch(proxy)).rejects.toThrow()
 })

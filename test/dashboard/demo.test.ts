@@ -5,9 +5,9 @@ import { cleanUp, launch } from '#test/processes.js'
 import { update } from '#test/proxy.js'
 import { button, openPage, region, shownMode, textOf } from './browser.fixture.js'
 
-let proxy, dashboard
+let demo, proxy, dashboard
 beforeAll(async () => {
-  const demo = launch('strangler', ['demo', '--stay'])
+  demo = launch('strangler', ['demo', '--stay'])
   // Killed outright, it would leave its three processes behind.
   cleanUp(() => demo.stop('SIGINT'))
   while (!demo.output.stdout.includes('Open the dashboard')) {
@@ -72,4 +72,10 @@ test('a mode change from the page moves traffic, and one button moves it back', 
   expect(await servedBy()).toBe('legacy')
   await page.getByRole('link', { name: 'History' }).click()
   await textOf(page.locator('tbody')).toMatch(/shadow → full\s+operator 127.0.0.1\s+the writer is back/)
+})
+
+test('with --stay the demo serves until it is interrupted', async () => {
+  expect((await fetch(proxy)).status).toBe(200)
+  expect(await demo.stop('SIGINT')).toBe(0)
+  await expect(fetch(proxy)).rejects.toThrow()
 })
