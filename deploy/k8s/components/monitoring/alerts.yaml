@@ -67,7 +67,7 @@ spec:
           labels: { severity: critical }
           annotations:
             summary: The proxy cannot reach Redis
-            description: Routes with sync cannot journal their writes, and a change of mode does not spread.
+            description: Writes that new would serve get 503. Until Redis is back, a rollback must be made on every pod.
 
         - alert: StranglerStateAtRisk
           expr: max by (namespace) (strangler_state_at_risk) == 1
