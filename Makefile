@@ -34,7 +34,7 @@ test-store: build ## Run the tests of the store on the cluster in SCYLLA_NODES
 	$(BIN)/vitest run --no-file-parallelism store/contract writer/api writer/migrate writer/backfill test/migration
 
 bench: build $(ENVOY)/bin/envoy ## Measure the proxy beside its peers, on an idle machine (ARGS=--help lists the parts)
-	scripts/system-packages wrk:wrk nginx:nginx-light haproxy:haproxy caddy:caddy
+	scripts/system-packages wrk:wrk nginx:nginx-light haproxy:haproxy caddy:caddy redis-server:redis-server
 	PATH="$$PATH:$(ENVOY)/bin" node dist/bench/proxy/main.js $(ARGS)
 
 bench-replay: build ## Measure replay's rate and memory

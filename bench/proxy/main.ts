@@ -4,6 +4,7 @@ import { Argument, Command } from 'commander'
 import { startOrigins } from '../rig/nginx.js'
 import { RIG_CORE } from '../rig/process.js'
 import { measureCost } from './cost.js'
+import { measureFleet } from './fleet.js'
 import { measureMemory, measureSoak } from './memory.js'
 import { measureShadowFaults } from './shadow-faults.js'
 import { measureBacklog, measureSync } from './sync.js'
@@ -14,12 +15,15 @@ const PARTS = {
   memory: measureMemory,
   soak: measureSoak,
   sync: measureSync,
+  fleet: measureFleet,
   backlog: measureBacklog,
 }
 type Part = keyof typeof PARTS
 
 await new Command('make bench')
-  .addArgument(new Argument('[parts...]').choices(Object.keys(PARTS)).default(['cost', 'faults', 'memory', 'sync']))
+  .addArgument(
+    new Argument('[parts...]').choices(Object.keys(PARTS)).default(['cost', 'faults', 'memory', 'sync', 'fleet']),
+  )
   .option('--rounds <count>', 'interleaved rounds', Number, 9)
   .option('--seconds <count>', 'length of a round', Number, 1)
   .option('--only <pattern>', 'proxies to take in "cost"', (text) => new RegExp(text, 'i'), /./)

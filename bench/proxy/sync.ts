@@ -5,14 +5,16 @@ import { type RunningProxy, startStrangler } from '../rig/strangler.js'
 import { wrk } from '../rig/wrk.js'
 import type { Rounds } from './cost.js'
 
-const SYNCED = { MIGRATION_MODE: 'shadow', SYNC_WRITES: 'true' }
+export const SYNCED = { MIGRATION_MODE: 'shadow', SYNC_WRITES: 'true' }
 const BACKLOG = 'strangler_sync_backlog'
 
 /** The clock runs until the last write is delivered, so that a growing backlog does not pass for speed. */
-async function writesASecond(proxy: RunningProxy, seconds: number): Promise<number> {
+export async function writesASecond(proxy: RunningProxy, seconds: number): Promise<number> {
   const { requests, errors, seconds: loaded } = await wrk(proxy.port, seconds)
   if (errors > 0) throw new Error(`${errors} writes failed`)
   const loadEnded = performance.now()
+  // A call of the API brings a replica's totals up to date.
+  await (await fetch(`${proxy.admin}/api/routes`)).text()
   await proxy.untilZero(BACKLOG)
   return requests / (loaded + (performance.now() - loadEnded) / 1000)
 }

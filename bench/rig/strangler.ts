@@ -11,26 +11,28 @@ export interface Subject {
 }
 
 export interface RunningProxy extends Subject {
-  /** The sum of a metric's series. */
-  metric(name: string): Promise<number>
+  readonly admin: string
+  /** The sum of a metric's series, or of those with this label. */
+  metric(name: string, label?: string): Promise<number>
   /** Waits, ten minutes at most, for a gauge to fall to 0. */
   untilZero(name: string): Promise<void>
 }
 
 /** The proxy as users run it: default settings, with metrics on. */
 export async function startStrangler(origins: Origins, variables: Record<string, string> = {}): Promise<RunningProxy> {
-  const [port, admin] = [await freePort(), await freePort()]
+  const [port, adminPort] = [await freePort(), await freePort()]
+  const admin = `http://127.0.0.1:${adminPort}`
   const pinned = new Pinned(SUBJECT_CORE, [process.execPath, STRANGLER, 'proxy'], {
     LEGACY_TARGET_URL: `http://127.0.0.1:${origins.legacy}`,
     NEW_TARGET_URL: `http://127.0.0.1:${origins.new}`,
     LISTEN_ADDR: `127.0.0.1:${port}`,
-    ADMIN_ADDR: `127.0.0.1:${admin}`,
+    ADMIN_ADDR: `127.0.0.1:${adminPort}`,
     STATE_DIR: `state-${port}`,
     ...variables,
   })
-  async function metric(name: string): Promise<number> {
-    const lines = (await (await fetch(`http://127.0.0.1:${admin}/metrics`)).text()).split('\n')
-    const series = lines.filter((line) => line.split(/[{ ]/)[0] === name)
+  async function metric(name: string, label = ''): Promise<number> {
+    const lines = (await (await fetch(`${admin}/metrics`)).text()).split('\n')
+    const series = lines.filter((line) => line.split(/[{ ]/)[0] === name && line.includes(label))
     return series.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0)
   }
   async function untilZero(name: string): Promise<void> {
@@ -38,5 +40,5 @@ export async function startStrangler(origins: Origins, variables: Record<string,
       if (Date.now() > deadline) throw new Error(`${name} did not fall to 0`)
     }
   }
-  return { process: await pinned.listening(port), port, metric, untilZero }
+  return { process: await pinned.listening(port), port, admin, metric, untilZero }
 }

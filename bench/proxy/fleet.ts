@@ -1,0 +1,93 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { median, printTable } from '../rig/figures.js'
+import type { Origins } from '../rig/nginx.js'
+import { Pinned, RIG_CORE, freePort } from '../rig/process.js'
+import { type RunningProxy, startStrangler } from '../rig/strangler.js'
+import { wrk } from '../rig/wrk.js'
+import type { Rounds } from './cost.js'
+import { SYNCED, writesASecond } from './sync.js'
+
+const CHANGES = 30
+
+export async function measureFleet(origins: Origins, rounds: Rounds): Promise<void> {
+  const port = await freePort()
+  const durable = ['--appendonly', 'yes', '--appendfsync', 'always', '--save', '']
+  const redis = new Pinned(RIG_CORE, ['redis-server', '--bind', '127.0.0.1', '--port', String(port), ...durable])
+  await redis.listening(port)
+  const shared = (database: number): Record<string, string> => ({ STATE_URL: `redis://127.0.0.1:${port}/${database}` })
+
+  const rows = [
+    await compareStates(origins, rounds, 'shadow', { MIGRATION_MODE: 'shadow' }, shared(0)),
+    await compareStates(origins, rounds, 'shadow with sync', SYNCED, shared(1)),
+  ]
+  printTable(`Writes a second by state: medians of ${rounds.rounds} rounds of ${2 * rounds.seconds} s`, rows)
+
+  const replicas = [
+    await startStrangler(origins, shared(2)),
+    await startStrangler(origins, shared(2)),
+    await startStrangler(origins, shared(2)),
+  ]
+  const idle = await timeChanges(replicas)
+  let isLoaded = true
+  const loads = replicas.map(async ({ port }) => {
+    for (let seconds = 0; seconds < 120 && isLoaded; seconds += 2) await wrk(port, 2, 8)
+  })
+  const loaded = await timeChanges(replicas)
+  isLoaded = false
+  await Promise.all(loads)
+  printTable(`From a change of mode until all three replicas have it, over ${CHANGES} changes`, [
+    { replicas: 'idle', ...idle },
+    { replicas: 'saturated', ...loaded },
+  ])
+  for (const { process } of replicas) await process.stop()
+  await redis.stop()
+}
+
+async function compareStates(
+  origins: Origins,
+  { rounds, seconds }: Rounds,
+  mode: string,
+  variables: Record<string, string>,
+  shared: Record<string, string>,
+): Promise<Record<string, string | number>> {
+  const [onDisk, onRedis] = [
+    await startStrangler(origins, variables),
+    await startStrangler(origins, { ...variables, ...shared }),
+  ]
+  for (const proxy of [onDisk, onRedis]) await writesASecond(proxy, 6)
+  const rates: [number, number][] = []
+  for (let round = 0; round < rounds; round++) {
+    rates.push([await writesASecond(onDisk, 2 * seconds), await writesASecond(onRedis, 2 * seconds)])
+  }
+  const missed = await onRedis.metric('strangler_sync_missed_total')
+  for (const { process } of [onDisk, onRedis]) await process.stop()
+  return {
+    mode,
+    STATE_DIR: Math.round(median(rates.map(([disk]) => disk))),
+    Redis: Math.round(median(rates.map(([, redis]) => redis))),
+    'Redis / STATE_DIR': median(rates.map(([disk, redis]) => redis / disk)).toFixed(2),
+    'not journaled': missed,
+  }
+}
+
+/** Read from the metrics, since a call of the API would make a replica ask Redis at once. */
+async function timeChanges(replicas: RunningProxy[]): Promise<Record<string, number>> {
+  const times: number[] = []
+  for (let change = 0; change < CHANGES; change++) {
+    const mode = `${change + 1}%`
+    await sleep(Math.random() * 200)
+    const began = performance.now()
+    const request = { method: 'PUT', headers: { 'content-type': 'application/json' }, body: JSON.stringify({ mode }) }
+    await (await fetch(`${replicas[change % replicas.length]!.admin}/api/mode`, request)).text()
+    await Promise.all(
+      replicas.map(async (replica) => {
+        while (!(await replica.metric('strangler_route_mode', `mode="${mode}"`))) {
+          if (performance.now() - began > 30_000) throw new Error(`mode ${mode} did not arrive`)
+          await sleep(10)
+        }
+      }),
+    )
+    times.push(performance.now() - began)
+  }
+  return { 'median ms': Math.round(median(times)), 'longest ms': Math.round(Math.max(...times)) }
+}
