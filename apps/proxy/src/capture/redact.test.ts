@@ -52,6 +52,11 @@ test.each([
   expect(String(redacted(type, body))).toBe(expected)
 })
 
+test('a multipart body whose lines end in a bare LF is redacted too', () => {
+  const body = '--b\nContent-Disposition: form-data; name=password\nContent-Type: text/plain\n\nSECRET\n--b--'
+  expect(String(redacted('multipart/form-data; boundary=b', body))).toContain('text/plain\n\n[redacted]')
+})
+
 test('a compressed body is redacted within its encoding', () => {
   const body = redacted('application/json', gzipSync('{"password":1}'), ['Content-Encoding', 'gzip'])
   expect(String(gunzipSync(body))).toBe('{"password":"[redacted]"}')

@@ -85,8 +85,9 @@ function redactParts(headers: RawHeaders, bytes: string, isSecret: (name: string
   const boundary = boundaryOf(headerValue(headers, 'content-type') ?? '')
   if (!boundary) return null
   const parts = bytes.split(`--${boundary}`).map((part) => {
-    const { name, valueAt } = readPart(part)
-    return name && isSecret(textOf(name)) ? `${part.slice(0, valueAt)}${REDACTED}\r\n` : part
+    // PHP also takes lines that end in a bare LF.
+    const { name, valueAt } = readPart(part, /\r?\n\r?\n/)
+    return name && isSecret(textOf(name).split('\n')[0]!) ? `${part.slice(0, valueAt)}${REDACTED}\r\n` : part
   })
   return parts.join(`--${boundary}`)
 }

@@ -3,8 +3,8 @@ export function boundaryOf(contentType: string): string | undefined {
 }
 
 /** One part of a multipart/form-data body. Its value begins at `valueAt`, after its headers. */
-export function readPart(part: string): { name: string | undefined; valueAt: number } {
-  const headEnd = part.indexOf('\r\n\r\n')
-  const [, name] = /;\s*name="?([^";\r]*)/i.exec(part.slice(0, Math.max(headEnd, 0))) ?? []
-  return { name, valueAt: headEnd + 4 }
+export function readPart(part: string, blankLine = /\r\n\r\n/): { name: string | undefined; valueAt: number } {
+  const headEnd = blankLine.exec(part)
+  const [, name] = /;\s*name="?([^";\r]*)/i.exec(part.slice(0, headEnd?.index ?? 0)) ?? []
+  return { name, valueAt: headEnd ? headEnd.index + headEnd[0].length : 0 }
 }
