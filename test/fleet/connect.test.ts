@@ -36,6 +36,7 @@ test('rediss takes a password and a private CA, and refuses a wrong one of eithe
   expect(proxy.output.stdout).not.toContain('SECRET')
   await expectRefusal({ ...good, STATE_URL: url(':SECRET@') }, /^STATE_URL: .*WRONGPASS/)
   await expectRefusal({ ...good, STATE_URL: url('') }, /^STATE_URL: .*NOAUTH/)
+  await expectRefusal({ ...good, STATE_URL: `redis://localhost:${port}` }, /^STATE_CA_FILE: .*rediss/)
   await expectRefusal({ STATE_URL: good.STATE_URL }, /^STATE_URL: .*certificate/)
 })
 

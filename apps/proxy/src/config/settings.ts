@@ -76,8 +76,20 @@ function checkBuiltInOptions(given: Variables, context: z.RefinementCtx): void {
   }
 }
 
+/** Whoever names a CA expects TLS. */
+const caNeedsTls = z.refine<Variables>(
+  ({ STATE_CA_FILE, STATE_URL }) => !STATE_CA_FILE || STATE_URL?.protocol === 'rediss:',
+  {
+    path: ['STATE_CA_FILE'],
+    error: 'has no effect unless STATE_URL begins with rediss://',
+  },
+)
+
 export function readProxySettings(environment: Environment): Settings {
-  const checked = variables.check(delayFitsTimeout).superRefine(checkCertificate).superRefine(checkBuiltInOptions)
+  const checked = variables
+    .check(delayFitsTimeout, caNeedsTls)
+    .superRefine(checkCertificate)
+    .superRefine(checkBuiltInOptions)
   return Object.freeze({
     ...readSettings(checked, environment),
     modeIsSet: Boolean(environment.MIGRATION_MODE?.trim()),

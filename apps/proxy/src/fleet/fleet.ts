@@ -14,7 +14,7 @@ const RETRY_MS = 50
 /** How long an operator's call waits for fresh news. */
 const REFRESH_MS = 500
 /** At the start, these are mistakes in the settings, which no waiting mends. */
-const MISTAKE = /^(NOAUTH|WRONGPASS|NOPERM|FORMAT|ERR)|certificate/
+const MISTAKE = /^(NOAUTH|WRONGPASS|NOPERM|FORMAT|ERR(?! max number))|certificate/
 
 interface Other {
   readonly card: Record<string, unknown>
