@@ -115,6 +115,52 @@ test('a rollback outlasts a Redis that comes back empty', async () => {
   expect([await late.isIn('legacy'), await late.moves()]).toEqual([true, ['operator legacy']])
 })
 
+test('a rollback and a pause outlast a Redis that comes back with older data, whoever writes to it first', async () => {
+  const route = { mode: '50%', rollout: { hold: '1h' } }
+  const { replicas, redis } = await startFleet(2, { route, redis: { appendonly: 'no' } })
+  const [knowing, unaware] = replicas
+  await redis.call('save')
+  unaware.child.kill('SIGSTOP')
+  await knowing.setMode('legacy')
+  await knowing.api('POST', '/routes/things/rollout/pause')
+  knowing.child.kill('SIGSTOP')
+  await redis.stop()
+  await redis.start()
+  unaware.child.kill('SIGCONT')
+  await expect.poll(async () => (await unaware.api('POST', '/routes/things/rollout/pause')).warning).toBeUndefined()
+  await unaware.api('POST', '/routes/things/rollout/resume')
+  knowing.child.kill('SIGCONT')
+  await expect.poll(unaware.route).toMatchObject({ mode: 'legacy', rollout: { reason: 'an operator paused it' } })
+})
+
+test.for([
+  ['freezes the route', false],
+  ['rolls it back', true],
+])('the panic button holds against a guard that %s later, unaware of it', async ([, sync]) => {
+  const route = { mode: '50%', guard, sync, match: { path: '/things', methods: ['GET', 'POST'] } }
+  const { replicas, redis, fresh } = await startFleet(2, { route, env: { SYNC_WAIT: '100ms' } })
+  const [guarding, steered] = replicas
+  await redis.stop()
+  await allAway(replicas)
+  await steered.setMode('legacy')
+  fresh.answer = answerError
+  await sendUntil([guarding], { guard: { verdict: 'bad' } })
+  steered.child.kill('SIGSTOP')
+  await redis.start()
+  await expect.poll(() => guarding.metric('strangler_control_unsaved')).toBe(0)
+  steered.child.kill('SIGCONT')
+  await allIn(replicas, 'legacy')
+})
+
+test('an override is dropped by a replica that has never heard of it', async () => {
+  const { replicas, redis, join } = await startFleet(1)
+  await replicas[0].setMode('full')
+  await redis.stop()
+  await (await join()).api('DELETE', '/mode')
+  await redis.start()
+  await allIn(replicas, 'legacy')
+})
+
 test('the overrides of a single proxy go with it into an empty Redis', async () => {
   const { join } = await startFleet(0, { route: { mode: 'full' } })
   const STATE_DIR = scratchDir()

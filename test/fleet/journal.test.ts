@@ -105,6 +105,43 @@ test('a Redis that comes back without its journal marks the route as behind', as
   await expect.poll(replicas[0].standing).toMatchObject({ behind: { reason: 'Redis lost journaled writes' } })
 })
 
+test('so does one that comes back with a write that was delivered since, or without the mark', async () => {
+  const { replicas, redis, fresh } = await startSynced(1, {}, { appendonly: 'no' })
+  const [{ write, standing, setMode, api }] = replicas
+  const restart = async () => (await redis.stop(), redis.start())
+  fresh.answer = failDeliveries
+  await write('ann', 'older')
+  await redis.call('save')
+  fresh.answer = answerOk
+  await write('ann', 'newer', CANARY)
+  await expect.poll(standing).toMatchObject(IN_STEP)
+  await restart()
+  const lost = { behind: { reason: 'Redis lost journaled writes' } }
+  await expect.poll(standing).toMatchObject({ backlog: 0, ...lost })
+
+  await api('DELETE', '/sync/things/behind')
+  await redis.call('save')
+  await setMode('legacy')
+  await write('ann', 'missed')
+  await restart()
+  await expect.poll(standing).toMatchObject(lost)
+})
+
+test('an older write is not delivered over one that legacy is still answering when Redis comes back', async () => {
+  const { replicas, redis, legacy } = await startSynced(1, { SYNC_WAIT: '2500ms' })
+  const [{ write, standing }] = replicas
+  const held = []
+  legacy.answer = (response, request) => (isDelivery(request) ? answerError(response) : held.push(response))
+  await write('ann', 'older', CANARY)
+  await redis.stop()
+  const newer = write('ann', 'newer')
+  await expect.poll(() => held).toHaveLength(1)
+  await redis.start()
+  await expect.poll(standing).toMatchObject({ backlog: 0, parked: 1 })
+  held[0].end()
+  expect([await newer, bodiesAt(legacy).at(-1)]).toEqual([200, 'newer'])
+})
+
 test('a full Redis takes no write of new, and still delivers and steers', async () => {
   const { replicas, redis, fresh } = await startSynced(1)
   const [{ write, standing, setMode }] = replicas

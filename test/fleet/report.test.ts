@@ -34,6 +34,18 @@ test('every replica reports what all have seen, once, through restarts of Redis 
   for (const replica of replicas) await expect.poll(() => reportOf(replica)).toMatchObject(afresh)
 })
 
+test('the report outlasts a Redis that comes back with an older one', async () => {
+  const { replicas, redis, join } = await startFleet(1, { redis: { appendonly: 'no' } })
+  const count = async () => (await replicas[0].send({ path: '/elsewhere' }), reportOf(replicas[0]))
+  await count()
+  await redis.call('save')
+  await count()
+  await redis.stop()
+  await redis.start()
+  const late = await join()
+  await expect.poll(() => reportOf(late)).toMatchObject({ coverage: [{ count: 2 }] })
+})
+
 test('counts whose write got no answer are not added twice', async () => {
   const { replicas, redis } = await startFleet(1)
   const [replica] = replicas

@@ -47,6 +47,27 @@ test('a restart that is undone leaves the override as it was, and a rollout wait
   expect(await old.route()).toMatchObject({ mode: '1%', source: 'operator', rollout: { state: 'paused' } })
 })
 
+test('a restart that is undone does not let a rollout leave the panic mode', async () => {
+  const { replicas, join } = await startFleet(1, { route: { rollout: 'true' }, env: mode('10%') })
+  const [old] = replicas
+  await old.setMode('legacy')
+  await (await join(mode('shadow'))).stop()
+  await expect.poll(async () => (await old.moves()).at(-1), { timeout: 30_000, interval: 250 }).toBe('settings legacy')
+  expect(await old.route()).toMatchObject({ mode: 'legacy', rollout: { reason: 'an operator set the mode' } })
+})
+
+test('a routes file that is changed and put back on one replica leaves the rollback on all', async () => {
+  const { replicas, things } = await startFleet(2, { route: { mode: '10%' } })
+  await replicas[0].setMode('legacy')
+  for (const [configured, modes] of [
+    ['20%', ['20%', 'legacy']],
+    ['10%', ['legacy', 'legacy']],
+  ]) {
+    replicas[0].writeRoutes([{ ...things, mode: configured }])
+    await expect.poll(() => modesOf(...replicas)).toEqual(modes)
+  }
+})
+
 test("a replica with the old routes file leaves a new route's state alone", async () => {
   const { replicas, join, things } = await startFleet(1)
   const fresh = await join({}, [things, { name: 'added', match: { path: '/added' } }])

@@ -1,5 +1,5 @@
 import type { Change } from './change.js'
-import type { SavedControl, Steering } from './steering.js'
+import { type SavedControl, type Steering, isLater } from './steering.js'
 
 const MOST_CHANGES = 1000
 
@@ -33,7 +33,7 @@ export class Book {
   }
 
   put(steering: Steering): void {
-    this.routes.set(steering.route, steering)
+    this.routes.set(steering.route, { ...steering, edits: (this.of(steering.route)?.edits ?? 0) + 1 })
     this.touched = true
   }
 
@@ -55,10 +55,18 @@ export class Book {
     return this.touched ? this.recorded : undefined
   }
 
+  /** Whether a copy has a later word on one of these routes. */
+  lags({ routes }: SavedControl): boolean {
+    return routes.some((steering) => isLater(steering, this.of(steering.route) ?? steering))
+  }
+
   /** Takes in a copy that knows more: of each route the later decision, and both audit trails. */
   recover({ routes, history }: SavedControl): void {
     for (const steering of routes) {
-      if ((steering.decided ?? 1) > (this.of(steering.route)?.decided ?? 0)) this.put(steering)
+      const known = this.of(steering.route)
+      if (known && !isLater(steering, known)) continue
+      this.routes.set(steering.route, steering)
+      this.touched = true
     }
     const changes = new Map([...history, ...this.history].map((it) => [`${it.time} ${it.route} ${it.event}`, it]))
     this.touched ||= changes.size > this.history.length

@@ -2,7 +2,8 @@ import type { Standing } from '../journal/standing.js'
 import { type Mode, isBeyond, parseMode, servesFromNew } from '../routing/mode.js'
 import type { Route } from '../routing/route.js'
 import type { RouteTable } from '../routing/table.js'
-import type { Book, Edit } from './book.js'
+import { type Amendment, amend } from './amend.js'
+import type { Edit } from './book.js'
 import type { Cause, Change } from './change.js'
 import type { Company } from './company.js'
 import { followSettings, isUnsettled, settleOn, unsteered } from './follow-settings.js'
@@ -28,9 +29,6 @@ export interface ControlParts {
   readonly now: () => number
   readonly onChange: (change: Change) => void
 }
-
-/** What to change in a route's steering as it then stands, or nothing. */
-type Amendment = (steering: Steering) => Partial<Steering> | false
 
 /**
  * The one place where a route's mode changes: by an operator, the guard, the rollout or the settings.
@@ -143,30 +141,11 @@ export class Control {
     this.parts.table.swap()
   }
 
-  /** Of two decisions that did not know of each other the later holds, but a rollout's step yields to any. */
   private amend(names: readonly string[], event: Change['event'], cause: Cause, amendment: Amendment): Edit {
-    const { ledger, table, company } = this.parts
-    const { configured } = table
-    const { agrees } = company
-    const now = this.parts.now()
-    const stamp = ledger.book.stamp(now)
-    const time = new Date(now).toISOString()
-
-    function amendOne(book: Book, route: Route): void {
-      const stored = book.of(route.name) ?? unsteered(route, now)
-      const mine = seenFrom(route.mode.name, stored)
-      const last = stored.decided ?? 0
-      const fields = (last < stamp || stored.override?.by === 'rollout') && amendment(mine)
-      if (!fields) return
-      // A new mode holds for the outgoing settings too.
-      const earlier = stored.earlier?.map((old) => ({ configured: old.configured }))
-      const base = !('override' in fields) ? stored : agrees ? { ...mine, earlier: undefined } : { ...stored, earlier }
-      const next = { ...base, ...fields, ...(event !== 'paused' && { decided: Math.max(stamp, last + 1) }) }
-      const [from, to] = [modeOf(mine), modeOf(seenFrom(route.mode.name, next))]
-      book.put(from === to ? next : { ...next, since: time })
-      book.record({ time, route: route.name, event, from, to, ...cause })
-    }
-    return (book) => names.forEach((name) => amendOne(book, configured.named(name)!))
+    const { ledger, table, company, now } = this.parts
+    const routes = names.map((name) => table.configured.named(name)!)
+    const time = now()
+    return amend(routes, amendment, { event, cause, time, stamp: ledger.book.stamp(time), agrees: company.agrees })
   }
 
   private steer(configured: RouteTable): RouteTable {
@@ -182,5 +161,5 @@ export class Control {
 }
 
 function isOverridden({ override, earlier }: Steering): boolean {
-  return override !== undefined || earlier?.some((old) => old.override) === true
+  return override !== undefined || earlier?.some((old) => old.kept?.override) === true
 }

@@ -1,10 +1,10 @@
 // What the settings do to the book. They win where they have changed a route's mode: no other edit may undo a rollback.
-import { isBeyond, parseMode } from '../routing/mode.js'
+import { type Mode, isBeyond, parseMode } from '../routing/mode.js'
 import type { Route } from '../routing/route.js'
 import type { RouteTable } from '../routing/table.js'
 import type { Book, Edit } from './book.js'
 import type { Company } from './company.js'
-import { PAUSED_BY_HAND, type Steering, modeOf, seenFrom } from './steering.js'
+import { PAUSED_BY_HAND, type Steering, interventionOf, modeOf, seenFrom } from './steering.js'
 
 /** Settings on their way out that are remembered for one route. */
 const MOST_EARLIER = 8
@@ -23,18 +23,21 @@ export function followSettings(present: Book, { configured, before, company, now
   const { isFleet, isAlone, hasTwin } = company
   const stamp = present.stamp(now)
 
+  /** Outgoing settings that come back go on as they were. But a promotion that was dropped stays so, once they were gone. */
+  function rejoins({ earlier }: Steering, mode: Mode): boolean {
+    const old = earlier?.find(({ configured }) => configured === mode.name)
+    if (!old || hasTwin) return old !== undefined
+    const override = old.kept?.override
+    return override ? !isBeyond(parseMode(override.mode), mode) : !before
+  }
+
   function follow(book: Book, route: Route): void {
     const { name, mode, rollout } = route
     const stored = book.of(name)
     const last = before?.named(name)?.mode.name
     const known = stored ?? { ...unsteered(route, now), configured: last ?? mode.name }
-    const earlier = known.earlier?.find((old) => old.configured === mode.name)
-    // A replica of the outgoing settings that starts again, or reloads for another reason, changes nothing.
-    if (
-      !isAlone &&
-      (before ? last === mode.name && known.configured !== last : earlier && (hasTwin || !earlier.override))
-    )
-      return
+    const reloadsForOtherReasons = last === mode.name && known.configured !== last
+    if (!isAlone && (reloadsForOtherReasons || rejoins(known, mode))) return
 
     const changed = known.configured !== mode.name || (known.override?.by === 'rollout' && !rollout)
     if (!changed) {
@@ -44,10 +47,9 @@ export function followSettings(present: Book, { configured, before, company, now
     }
     // Made while Redis was away, and decided on since: that decision holds for these settings too.
     const isLate = (known.decided ?? 0) > stamp
-    const outgoing = [
-      ...(known.earlier ?? []),
-      { configured: known.configured, override: isLate ? undefined : known.override },
-    ]
+    const outgoing = [...(known.earlier ?? []), { configured: known.configured, kept: undefined }].map(
+      ({ configured, kept }) => ({ configured, kept: kept ?? (isLate ? undefined : interventionOf(known)) }),
+    )
     const others = isAlone ? undefined : outgoing.filter((old) => old.configured !== mode.name).slice(-MOST_EARLIER)
     if (isLate) return book.put({ ...known, configured: mode.name, earlier: others })
     const { tookWrites } = known
@@ -77,7 +79,7 @@ export function settleOn(configured: RouteTable, now: number): Edit {
       const mine = { ...seenFrom(route.mode.name, known), earlier: undefined }
       if (modeOf(mine) === modeOf(known)) book.put(mine)
       else {
-        book.put({ ...mine, since: new Date(now).toISOString(), paused: pauseFor(route, known) ?? known.paused })
+        book.put({ ...mine, since: new Date(now).toISOString(), paused: mine.paused ?? pauseFor(route, known) })
         recordMove(book, known, 'mode', modeOf(mine), now)
       }
     }

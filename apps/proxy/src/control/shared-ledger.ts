@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Fleet } from '../fleet/fleet.js'
-import { SharedHash } from '../fleet/shared-hash.js'
+import { SharedHash, hasLost } from '../fleet/shared-hash.js'
 import { PATIENCE_MS } from '../state/saver.js'
 import { Book, type Edit } from './book.js'
 import type { Change } from './change.js'
@@ -47,8 +47,9 @@ export class SharedLedger implements Ledger {
 
   edit(edit: Edit): void {
     const untold = this.book.apply(edit)
-    if (!untold) return
-    this.unsent.push({ edit, untold })
+    // Without Redis, an edit that changes nothing here may still change what the others have.
+    if (!untold && !this.fleet.away) return
+    this.unsent.push({ edit, untold: untold ?? [] })
     if (this.fleet.away) this.tellUnsent()
     if (this.fleet.away && this.unsent.length > MOST_UNSENT) this.unsent = [recovery(this.book.save())]
     void this.fleet.beatNow().then(() => this.fleet.away && this.tellUnsent())
@@ -80,7 +81,8 @@ export class SharedLedger implements Ledger {
     const text = fields.get('book')
     const saved = text === undefined ? undefined : savedControl.parse(JSON.parse(text))
     // Redis has lost data, or never had any. A rollback must not end with it.
-    const lost = revision < known.revision ? known.saved : revision === 0 && this.seed
+    const isLoss = known.saved && (hasLost(known.revision, revision) || new Book(saved).lags(known.saved))
+    const lost = isLoss ? known.saved : revision === 0 && this.seed
     if (lost) this.unsent.unshift(recovery(lost))
     this.seed = undefined
     this.adopt(revision, saved)

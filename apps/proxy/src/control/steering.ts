@@ -7,38 +7,49 @@ export const PAUSED_BY_HAND = 'an operator paused it'
 
 const modeName = z.string().refine((name) => mode.safeParse(name).success)
 
-const overrideSchema = z.object({
-  mode: modeName,
-  by: changeSchema.shape.by.exclude(['settings']),
-  reason: z.string().optional(),
-})
-
-/** What control remembers of one route. */
-const steeringSchema = z.object({
-  route: z.string(),
-  /** The mode that the settings gave the route. If they give another, they win. */
-  configured: modeName,
-  override: overrideSchema.optional(),
-  /** In a rolling restart, the settings that are on their way out, each with the override that it had. */
-  earlier: z.array(z.object({ configured: modeName, override: overrideSchema.optional() })).optional(),
-  /** When the route was last decided on, in milliseconds since 1970. It only rises. */
-  decided: z.number().optional(),
-  /** When the route entered its mode, or its rollout was resumed. A hold counts from here. */
-  since: z.iso.datetime(),
+/** What operators, the guard and the rollout have made of a route. Changed settings end it. */
+const interventionSchema = z.object({
+  override: z
+    .object({ mode: modeName, by: changeSchema.shape.by.exclude(['settings']), reason: z.string().optional() })
+    .optional(),
   /** Why a rollout may not move the route. */
   paused: z.string().optional(),
   /** The guard's bad verdict, which stands until an operator or changed settings take over. */
   alarm: z.object({ reason: z.string(), frozen: z.boolean() }).optional(),
+})
+
+/** What control remembers of one route. */
+const steeringSchema = interventionSchema.extend({
+  route: z.string(),
+  /** The mode that the settings gave the route. If they give another, they win. */
+  configured: modeName,
+  /** In a rolling restart, the settings on their way out. Each keeps what held for it, until a mode is set for all. */
+  earlier: z.array(z.object({ configured: modeName, kept: interventionSchema.optional() })).optional(),
+  /** When the route entered its mode, or its rollout was resumed. A hold counts from here. */
+  since: z.iso.datetime(),
+  /** When its mode was last decided on, in milliseconds since 1970. It only rises. */
+  decided: z.number().optional(),
+  /** How often this was changed. */
+  edits: z.number().optional(),
   /** New has been sent a write without sync. */
   tookWrites: z.boolean().optional(),
 })
 
 export type Steering = Readonly<z.output<typeof steeringSchema>>
+export type Intervention = z.output<typeof interventionSchema>
+
+export function interventionOf({ override, paused, alarm }: Intervention): Intervention {
+  return { override, paused, alarm }
+}
 
 /** The steering as it holds for a replica whose settings give the route this mode. */
 export function seenFrom(configured: string, steering: Steering): Steering {
-  const override = steering.earlier?.find((old) => old.configured === configured)?.override ?? steering.override
-  return { ...steering, configured, override }
+  const kept = steering.earlier?.find((old) => old.configured === configured)?.kept
+  return { ...steering, configured, ...interventionOf(kept ?? steering) }
+}
+
+export function isLater(one: Steering, other: Steering): boolean {
+  return ((one.decided ?? 0) - (other.decided ?? 0) || (one.edits ?? 0) - (other.edits ?? 0)) > 0
 }
 
 export function modeOf({ override, configured }: Steering): string {

@@ -39,6 +39,11 @@ export interface Snapshot {
   readonly fields: Map<string, string>
 }
 
+/** Whether Redis has lost the write of the `known` revision. */
+export function hasLost(known: number, revision: number): boolean {
+  return revision !== known && Math.floor(revision) <= Math.floor(known)
+}
+
 /** Documents that every replica may change: read, work out the change, and write it unless another came first. */
 export class SharedHash {
   /** Revisions go on from the highest ever seen, also where Redis has lost its data. */
@@ -60,7 +65,8 @@ export class SharedHash {
 
   /** The new revision, or undefined if `revision` is no longer the latest. An empty value removes its field. */
   async write(revision: number, fields: Iterable<[string, string]>, batch = 0): Promise<number | undefined> {
-    const next = this.highest + 1
+    // The fraction tells two writes apart that got one number, before and after a loss.
+    const next = Math.floor(this.highest) + 1 + Math.random()
     if (!(await this.fleet.run(WRITE, this.key, revision, next, batch, ...[...fields].flat()))) return undefined
     this.highest = Math.max(this.highest, next)
     return next

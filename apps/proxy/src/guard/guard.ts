@@ -26,7 +26,7 @@ export interface GuardParts {
 interface Watch {
   route: Route
   readonly evidence: Evidence
-  /** The route's mode and its last decision. Evidence counts for one round. */
+  /** The route's mode, its last decision, and when its rollout was resumed. Evidence counts for one round. */
   round: string
   /** In shadow there is nothing to undo: a fault is remembered until the evidence since then is good. */
   lastFault?: string | undefined
@@ -120,7 +120,8 @@ export class Guard implements Observer {
     for (const route of table.routes) {
       if (!route.guard) continue
       // Whoever overrules the guard begins with a clean record, even in the same mode.
-      const round = `${route.mode.name} ${this.parts.control.steeringOf(route.name)?.decided}`
+      const { decided, since } = this.parts.control.steeringOf(route.name) ?? {}
+      const round = `${route.mode.name} ${decided} ${route.rollout && since}`
       const watch = this.watches.get(route.name) ?? { route, round, evidence: new Evidence(route.guard, route.mode) }
       if (watch.round !== round || watch.route.to.origin !== route.to.origin) {
         watch.evidence.restart(route.mode)

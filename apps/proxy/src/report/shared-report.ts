@@ -1,7 +1,7 @@
 import { messageOf } from '#service/input-error.js'
 import type { Logger } from '#service/logger.js'
 import type { Fleet } from '../fleet/fleet.js'
-import { SharedHash, type Snapshot } from '../fleet/shared-hash.js'
+import { SharedHash, type Snapshot, hasLost } from '../fleet/shared-hash.js'
 import { rebase } from './rebase.js'
 import { type SavedReport, savedReport } from './report-file.js'
 import type { Gathered, ReportKeeper } from './report-keeper.js'
@@ -16,7 +16,8 @@ export class SharedReport implements ReportKeeper {
   /** The part of this replica's report that is in Redis. */
   private base: SavedReport = { version: 1, since: new Date().toISOString(), routes: [], coverage: [] }
   private revision = 0
-  private keptChanges = 0
+  /** -1 while Redis lacks this replica's report. */
+  private keptChanges = -1
   private batches = 0
   /** A write whose answer has not come. */
   private sent: { batch: number; report: SavedReport } | undefined
@@ -40,7 +41,7 @@ export class SharedReport implements ReportKeeper {
       for (let tries = 0; tries < MOST_TRIES && !this.fleet.away; tries++) {
         if ((await this.hash.read()).revision !== this.revision) this.pull(await this.hash.read('report'), report)
         this.sent = undefined
-        if (report.changes === this.keptChanges && this.revision > 0) break
+        if (report.changes === this.keptChanges) break
         if (await this.push(report)) break
       }
       this.failing = false
@@ -52,8 +53,9 @@ export class SharedReport implements ReportKeeper {
 
   private pull({ revision, receipt, fields }: Snapshot, report: Gathered): void {
     const text = fields.get('report')
-    // Without a copy in Redis, this replica's whole report becomes it.
-    const theirs = text === undefined ? undefined : savedReport.parse(JSON.parse(text))
+    // Where Redis has no report, or has lost some, this replica's whole report takes its place.
+    const theirs =
+      text === undefined || hasLost(this.revision, revision) ? undefined : savedReport.parse(JSON.parse(text))
     const base = this.sent?.batch === receipt ? this.sent.report : this.base
     const mine = report.save()
     const wasResetHere = mine.since !== base.since && mine.since > (theirs?.since ?? '')
@@ -61,6 +63,7 @@ export class SharedReport implements ReportKeeper {
       const start = mine.since === base.since ? base : { ...base, routes: [], coverage: [] }
       report.restore(rebase({ base: start, mine, theirs }))
     }
+    if (!theirs) this.keptChanges = -1
     this.base = theirs ?? base
     this.revision = revision
   }

@@ -37,8 +37,9 @@ export class BehindMarks {
 
   async clear(route: string): Promise<void> {
     if (!this.of(route)) return
+    const unsaved = this.unsaved.get(route)
     await this.journal()?.clearBehind(route)
-    this.unsaved.delete(route)
+    if (this.unsaved.get(route) === unsaved) this.unsaved.delete(route)
     this.log.info({ route }, 'the route is no longer marked as behind')
   }
 

@@ -72,6 +72,8 @@ export class UserTurn implements Turn {
       this.backend = way === 'new' ? this.match.route.to.name : 'legacy'
       if (way === 'new' && this.unfit && this.unfit !== 'mode_legacy') return { kind: this.unfit }
       const caughtUp = visit.lags(this.backend) ? await keeper.catchUp(this.backend, lane, deadline) : 'done'
+      // Noted before it is served: Redis may be back, and deliver an older write, before this one is answered.
+      if (visit.isBlind && this.writes) void visit.noteUnjournaled(this.backend)
       if (caughtUp === 'done') return way
       if (caughtUp === 'late') break
     }

@@ -140,8 +140,15 @@ export class DiskJournal implements Journal {
   }
 
   async clearBehind(route: string): Promise<void> {
-    await this.commits.commit(() => this.file.behind.removeSync(route))
+    const mark = this.behind.get(route)
+    // At once, so that a write missed meanwhile marks the route anew.
     this.behind.delete(route)
+    await this.commits
+      .commit(() => this.file.behind.removeSync(route))
+      .catch((error: unknown) => {
+        if (mark) this.behind.set(route, mark)
+        throw error
+      })
   }
 
   /** A small write might fit where no real one does. */

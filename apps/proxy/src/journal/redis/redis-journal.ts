@@ -139,7 +139,7 @@ export class RedisJournal implements Journal {
   /** Sent even for a route that is known to be behind: another replica may just have cleared it. */
   async markBehind(route: string, mark: Behind): Promise<void> {
     const first = await this.unlessAway(() => this.fleet.run(lua.MARK_BEHIND, route, JSON.stringify(mark)))
-    this.totals.behind.set(route, JSON.parse(first) as Behind)
+    this.totals.marked(route, first)
   }
 
   async clearBehind(route: string): Promise<void> {

@@ -206,9 +206,12 @@ export const DROP = script<0 | 1>(
   return 1`,
 )
 
-export const MARK_BEHIND = script<string>(
+/** A new mark uses up an ID, so that its loss shows like that of a write. */
+export const MARK_BEHIND = script<[mark: string, lastId: string]>(
   'markBehind',
-  `call('HSETNX', 'journal:behind', args[1], args[2]) return call('HGET', 'journal:behind', args[1])`,
+  `${JOURNAL}
+  if on('HSETNX', 'behind', args[1], args[2]) == 1 then nextId() end
+  return { on('HGET', 'behind', args[1]), on('HGET', 'totals', 'lastId') }`,
 )
 
 export const CLEAR_BEHIND = script<null>('clearBehind', `call('HDEL', 'journal:behind', args[1])`)

@@ -21,16 +21,22 @@ export class Totals {
     const lastId = Number(counts.get('lastId') ?? 0)
     const marks = new Map([...toMap(behind)].map(([route, mark]) => [route, JSON.parse(mark) as Behind]))
     // IDs only rise, unless Redis has come back with less than it had.
-    const lost = lastId < knownId ? new Set([...this.routes(), ...this.fed]) : []
+    const busy = lastId < knownId ? [...this.routes(), ...this.fed] : undefined
     Object.assign(this, { counts, lastId, behind: marks })
     this.fed.clear()
-    for (const route of lost) this.onLoss(route)
+    // What it has brought back may have been delivered, and overtaken, long ago.
+    if (busy) for (const route of new Set([...busy, ...this.routes()])) this.onLoss(route)
   }
 
   appended(route: string, id: number, bytes: number): void {
     this.lastId = Math.max(this.lastId, id)
     this.fed.add(route)
     this.counts.set('bytes', String(this.bytes + bytes))
+  }
+
+  marked(route: string, [mark, lastId]: [string, string]): void {
+    this.behind.set(route, JSON.parse(mark) as Behind)
+    this.lastId = Math.max(this.lastId, Number(lastId))
   }
 
   backends(): string[] {
