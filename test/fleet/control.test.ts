@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs'
 import { beforeEach, expect, test } from 'vitest'
 import { scratchDir } from '#test/processes.js'
 import { needsRedis } from '#test/redis.js'
@@ -161,12 +162,23 @@ test('an override is dropped by a replica that has never heard of it', async () 
   await allIn(replicas, 'legacy')
 })
 
-test('the overrides of a single proxy go with it into an empty Redis', async () => {
-  const { join } = await startFleet(0, { route: { mode: 'full' } })
+test('the overrides of a single proxy go with it into a fleet that is running already, and only once', async () => {
+  const { replicas, join, redis } = await startFleet(1, { route: { mode: 'full' } })
   const STATE_DIR = scratchDir()
   const single = await join({ STATE_DIR, STATE_URL: '' })
   await single.setMode('shadow')
   await single.stop()
-  await join({ STATE_DIR })
-  expect(await (await join()).route()).toMatchObject({ mode: 'shadow', source: 'operator' })
+  const moved = await join({ STATE_DIR })
+  await expect.poll(replicas[0].route).toMatchObject({ mode: 'shadow', source: 'operator' })
+  await expect.poll(() => readdirSync(STATE_DIR)).toEqual(['control.json.moved'])
+  await Promise.all([moved.stop(), replicas[0].stop()])
+  await redis.call('flushall')
+  expect(await (await join({ STATE_DIR })).moves()).toEqual([])
+})
+
+test('replicas with different backends warn of each other', async () => {
+  const { replicas, join, fresh } = await startFleet(1)
+  for (const { output } of [await join({ LEGACY_TARGET_URL: fresh.url }), ...replicas]) {
+    await expect.poll(() => output.stdout).toContain('a replica with other backends')
+  }
 })

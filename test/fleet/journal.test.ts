@@ -105,7 +105,7 @@ test('a Redis that comes back without its journal marks the route as behind', as
   await expect.poll(replicas[0].standing).toMatchObject({ behind: { reason: 'Redis lost journaled writes' } })
 })
 
-test('so does one that comes back with a write that was delivered since, or without the mark', async () => {
+test('so does one that comes back without the mark, or with a write that was delivered since, which is parked', async () => {
   const { replicas, redis, fresh } = await startSynced(1, {}, { appendonly: 'no' })
   const [{ write, standing, setMode, api }] = replicas
   const restart = async () => (await redis.stop(), redis.start())
@@ -117,7 +117,11 @@ test('so does one that comes back with a write that was delivered since, or with
   await expect.poll(standing).toMatchObject(IN_STEP)
   await restart()
   const lost = { behind: { reason: 'Redis lost journaled writes' } }
-  await expect.poll(standing).toMatchObject({ backlog: 0, ...lost })
+  await expect.poll(standing).toMatchObject({ backlog: 0, ...lost, parkedWrites: [{ overtaken: true }] })
+  expect(bodiesAt(fresh).at(-1)).toBe('newer')
+  await api('POST', '/sync/things/retry', { force: true })
+  await expect.poll(standing).toMatchObject({ backlog: 0, parked: 0 })
+  expect(bodiesAt(fresh).at(-1)).toBe('older')
 
   await api('DELETE', '/sync/things/behind')
   await redis.call('save')

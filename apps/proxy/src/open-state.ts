@@ -8,6 +8,7 @@ import { type Company, FleetCompany, NO_COMPANY } from './control/company.js'
 import { FileLedger, controlFile } from './control/file-ledger.js'
 import type { Ledger } from './control/ledger.js'
 import { SharedLedger } from './control/shared-ledger.js'
+import type { SavedControl } from './control/steering.js'
 import { Fleet } from './fleet/fleet.js'
 import { Link } from './fleet/link.js'
 import { DiskJournal } from './journal/disk/disk-journal.js'
@@ -17,6 +18,7 @@ import { reportFile } from './report/report-file.js'
 import type { ReportKeeper } from './report/report-keeper.js'
 import { SharedReport } from './report/shared-report.js'
 import { lockFolder } from './state/folder-lock.js'
+import type { StateFile } from './state/state-file.js'
 
 /** All that outlasts the process: in STATE_DIR, or in Redis for a fleet. */
 export interface State {
@@ -65,8 +67,10 @@ async function joinFleet(url: URL, parts: StateParts): Promise<State> {
   checkNothingIsLeft(onDisk(parts))
   const fleet = new Fleet(await Link.open(url, settings.STATE_CA_FILE), log, now)
   const company = new FleetCompany(fleet, table)
-  const ledger = new SharedLedger(fleet, controlFile(settings.STATE_DIR, log).load())
+  const ledger = new SharedLedger(fleet)
+  warnOfOtherBackends(fleet, parts)
   await fleet.join()
+  bringAlong(controlFile(settings.STATE_DIR, log), ledger, fleet)
   return {
     fleet,
     company,
@@ -78,6 +82,35 @@ async function joinFleet(url: URL, parts: StateParts): Promise<State> {
       open: (onLoss) => new RedisJournal({ fleet, patience: settings.SYNC_WAIT, clock, onLoss }),
     },
   }
+}
+
+/** Hands a single proxy's overrides to the fleet, once. */
+function bringAlong(file: StateFile<SavedControl>, ledger: Ledger, fleet: Fleet): void {
+  let saved = file.load()
+  if (!saved) return
+  // The first release did not note when a mode was decided on.
+  const routes = saved.routes.map((it) => ({ decided: it.override && Date.parse(it.since), ...it }))
+  const dated = { ...saved, routes }
+  ledger.edit((book) => book.recover(dated))
+  fleet.onBeat(() => {
+    if (!saved || !ledger.isSaved) return
+    saved = undefined
+    file.retire()
+  })
+}
+
+/** Any replica delivers any write, and to its own backends. */
+function warnOfOtherBackends(fleet: Fleet, { settings, log }: StateParts): void {
+  const own = `${settings.LEGACY_TARGET_URL} ${settings.NEW_TARGET_URL}`
+  let known: unknown
+  fleet.tell('backends', () => own)
+  fleet.onBeat(() => {
+    const other = fleet.heard('backends').find((backends) => backends !== own)
+    if (other && !known) {
+      log.warn({ own, other }, "a replica with other backends shares STATE_URL: each delivers the other's writes")
+    }
+    known = other
+  })
 }
 
 function onDisk({ settings, clock }: StateParts): JournalPlace {

@@ -7,7 +7,7 @@ import { Book, type Edit } from './book.js'
 import type { Ledger, LedgerListener } from './ledger.js'
 import { type SavedControl, savedControl } from './steering.js'
 
-export function controlFile(folder: string, log: Logger): Store<SavedControl> {
+export function controlFile(folder: string, log: Logger): StateFile<SavedControl> {
   return new StateFile(join(folder, 'control.json'), 'the state of control', savedControl, log)
 }
 

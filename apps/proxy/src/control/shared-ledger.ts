@@ -20,20 +20,15 @@ interface Unsent {
 
 /** The ledger of a fleet: the book in Redis, with this replica's unsent edits on top. */
 export class SharedLedger implements Ledger {
-  book: Book
+  book = new Book(undefined)
   private readonly hash: SharedHash
   private shared: { revision: number; saved: SavedControl | undefined } = { revision: 0, saved: undefined }
   private unsent: Unsent[] = []
   private proposals: Edit[] = []
   private listener: LedgerListener | undefined
 
-  /** `seed` is what a single proxy left behind. It counts only for a Redis that holds no book yet. */
-  constructor(
-    private readonly fleet: Fleet,
-    private seed: SavedControl | undefined,
-  ) {
+  constructor(private readonly fleet: Fleet) {
     this.hash = new SharedHash(fleet, 'control')
-    this.book = new Book(seed)
     fleet.onBeat(() => this.exchange())
   }
 
@@ -80,11 +75,9 @@ export class SharedLedger implements Ledger {
     const { revision, fields } = await this.hash.read('book')
     const text = fields.get('book')
     const saved = text === undefined ? undefined : savedControl.parse(JSON.parse(text))
-    // Redis has lost data, or never had any. A rollback must not end with it.
-    const isLoss = known.saved && (hasLost(known.revision, revision) || new Book(saved).lags(known.saved))
-    const lost = isLoss ? known.saved : revision === 0 && this.seed
-    if (lost) this.unsent.unshift(recovery(lost))
-    this.seed = undefined
+    // A rollback must not end with a Redis that has lost data.
+    if (known.saved && (hasLost(known.revision, revision) || new Book(saved).lags(known.saved)))
+      this.unsent.unshift(recovery(known.saved))
     this.adopt(revision, saved)
   }
 

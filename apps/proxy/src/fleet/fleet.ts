@@ -57,6 +57,11 @@ export class Fleet {
       const advice = this.away.cause.includes('compiling') ? '; it must be Redis 7 or later' : ''
       throw new InputError(`STATE_URL: Redis cannot be used: ${this.away.cause}${advice}`)
     }
+    if (this.away) {
+      const advice = 'check its host and port, and that it is rediss:// exactly if Redis speaks TLS'
+      const text = `STATE_URL: Redis is away, so this replica knows no override and serves its configured modes; ${advice}`
+      this.log.error({ cause: this.away.cause }, text)
+    }
     this.timer = setInterval(() => void this.beats.run(), BEAT_MS).unref()
   }
 
@@ -153,7 +158,8 @@ export class Fleet {
       this.away = undefined
     } catch (error) {
       const cause = messageOf(error)
-      if (!this.away) this.log.error({ cause }, 'Redis is away; this replica goes on with the modes that it last knew')
+      if (!this.away && this.timer)
+        this.log.error({ cause }, 'Redis is away; this replica goes on with the modes that it last knew')
       this.away = { since: this.away?.since ?? began, cause }
     }
   }

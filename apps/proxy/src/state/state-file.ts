@@ -51,6 +51,17 @@ export class StateFile<T> implements Store<T> {
     return !this.failing
   }
 
+  /** For a document that has moved elsewhere, and must not be read again. */
+  retire(): void {
+    const retired = `${this.file}.moved`
+    try {
+      renameSync(this.file, retired)
+      this.log.info({ file: retired }, `${this.title} has moved to Redis`)
+    } catch (error) {
+      this.warn('has moved to Redis, but its file cannot be renamed; delete it', error)
+    }
+  }
+
   private setAside(): void {
     const aside = `${this.file}.unreadable`
     try {

@@ -33,9 +33,9 @@ export class RedisJournal implements Journal {
     this.fleet = parts.fleet
     this.totals = new Totals(parts.onLoss)
     this.fleet.onBeat(async () => {
-      await this.tellUnjournaled()
       const { lastId } = this.totals
-      this.totals.hear(await this.fleet.run(lua.TOTALS), lastId)
+      this.totals.hear(await this.fleet.run(lua.TOTALS, lastId), lastId)
+      await this.tellUnjournaled()
     })
   }
 

@@ -5,12 +5,15 @@
 //   pending, parked              sorted sets of "route ID"
 //   parked-lanes, taken          hashes by lane, while it has parked writes: how many, and the newest ID taken since
 //   totals                       hash: lastId, bytes, time, "pending route", "parked route", "backend name"
+//   doubted, vouched             the last ID that came back from an older Redis; the set of those since retried
 //   behind                       hash by route
 import { WITH_LEASES } from '../../fleet/roster.js'
 import { script } from '../../fleet/script.js'
 
 /** How long a replica that waits for a lane stays next in line without asking again. */
 const NEXT_IN_LINE_MS = 100
+/** For this long, replicas that find writes gone are taken to speak of one and the same loss. */
+const SAME_LOSS_MS = 5000
 
 const JOURNAL = `
 local function on(command, key, ...) return call(command, 'journal:' .. key, ...) end
@@ -62,6 +65,7 @@ local function unpark(it)
 end
 local function erase(it)
   for _, key in ipairs({ 'writes', 'summaries', 'places' }) do on('HDEL', key, it.id) end
+  on('SREM', 'vouched', it.id)
   count('totals', 'bytes', '-' .. it.size)
 end
 local function hasParked(lane) return on('HEXISTS', 'parked-lanes', lane) == 1 end
@@ -137,6 +141,11 @@ export const CLAIM = script<[id: string, write: string] | 'empty' | 'taken'>(
   local id = firstOf('lanes', lane)
   if not id then return 'empty' end
   if not isFree(lane) or isRegrouping() or (not isUrgent and on('EXISTS', 'rest:' .. lane) == 1) then return 'taken' end
+  if tonumber(id) <= tonumber(on('GET', 'doubted') or 0) and on('SISMEMBER', 'vouched', id) == 0 then
+    park(placeOf(id), 'Redis came back with older data, so it may have been delivered before newer writes')
+    noteTaken(lane, nextId())
+    return 'taken'
+  end
   take(lane)
   return { id, on('HGET', 'writes', id) }`,
 )
@@ -193,6 +202,7 @@ export const UNPARK = script<'retried' | 'overtaken' | 'unknown'>(
   if not it or it.route ~= args[1] or on('HEXISTS', 'reasons', it.id) == 0 then return 'unknown' end
   if args[3] ~= 'true' and isOvertaken(it.lane, it.id) then return 'overtaken' end
   unpark(it)
+  on('SADD', 'vouched', it.id)
   setPending(it, 1)
   return 'retried'`,
 )
@@ -216,10 +226,14 @@ export const MARK_BEHIND = script<[mark: string, lastId: string]>(
 
 export const CLEAR_BEHIND = script<null>('clearBehind', `call('HDEL', 'journal:behind', args[1])`)
 
-/** To the totals it adds "age route": that of the route's oldest pending write, in microseconds. */
+/** Takes the last ID that the replica knows of. To the totals it adds "age route": that of the route's oldest pending write, in microseconds. */
 export const TOTALS = script<[totals: string[], behind: string[]]>(
   'totals',
   `${JOURNAL}
+  local lastId = on('HGET', 'totals', 'lastId') or '0'
+  if tonumber(lastId) < tonumber(args[1]) and on('SET', 'rewound', 1, 'NX', 'PX', ${SAME_LOSS_MS}) then
+    on('SET', 'doubted', lastId)
+  end
   local totals = on('HGETALL', 'totals')
   for at = 1, #totals, 2 do
     local route = string.match(totals[at], '^pending (.+)')

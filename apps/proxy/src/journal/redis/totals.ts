@@ -24,7 +24,6 @@ export class Totals {
     const busy = lastId < knownId ? [...this.routes(), ...this.fed] : undefined
     Object.assign(this, { counts, lastId, behind: marks })
     this.fed.clear()
-    // What it has brought back may have been delivered, and overtaken, long ago.
     if (busy) for (const route of new Set([...busy, ...this.routes()])) this.onLoss(route)
   }
 
