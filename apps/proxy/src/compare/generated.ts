@@ -12,15 +12,38 @@ export function looksLikeId(text: string): boolean {
 
 /** Whether two values are of the same sort, and one that a backend makes up anew for each answer. */
 export function lookGenerated(legacy: string, fresh: string): boolean {
-  return [UUID, TOKEN, TIME, EPOCH].some((sort) => sort.test(legacy) && sort.test(fresh))
+  const areBoth = (sort: RegExp): boolean => sort.test(legacy) && sort.test(fresh)
+  return areBoth(UUID) || areBoth(TOKEN) || ((areBoth(TIME) || areBoth(EPOCH)) && areNear(legacy, fresh))
+}
+
+/** Time zones span 26 hours. Times that are further apart tell of other data, such as a lost edit. */
+const MOST_APART_MS = 27 * 3_600_000
+
+function areNear(legacy: string, fresh: string): boolean {
+  // After a "T", Date.parse takes only the strict ISO form.
+  const instant = (time: string): number =>
+    EPOCH.test(time) ? 1000 * Number(time.slice(0, 10)) : Date.parse(time.replace(/(?<=\d)T/, ' '))
+  return Math.abs(instant(legacy) - instant(fresh)) <= MOST_APART_MS
 }
 
 const TIME_IN_TEXT = /\b\d{4}([-/])\d\d\1\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?/g
 const WORD = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|[\da-z]+/gi
 
-/** Whether two texts are the same but for the times and generated IDs in them. */
+/** Whether two texts are the same but for the generated IDs in them, and for times that are near each other. */
 export function differInGenerated(legacy: string, fresh: string): boolean {
-  const blanked = (text: string): string =>
-    text.replace(TIME_IN_TEXT, '\0').replace(WORD, (word) => (lookGenerated(word, word) ? '\0' : word))
-  return blanked(legacy) === blanked(fresh)
+  const [ours, theirs] = [withoutGenerated(legacy), withoutGenerated(fresh)]
+  const agrees = (time: string, other = ''): boolean => time === other || areNear(time, other)
+  return ours.rest === theirs.rest && ours.times.every((time, at) => agrees(time, theirs.times[at]))
+}
+
+function withoutGenerated(text: string): { rest: string; times: string[] } {
+  const times: string[] = []
+  const takeTime = (time: string): string => {
+    times.push(time)
+    return '\0'
+  }
+  const rest = text
+    .replace(TIME_IN_TEXT, takeTime)
+    .replace(WORD, (word) => (EPOCH.test(word) ? takeTime(word) : lookGenerated(word, word) ? '\x01' : word))
+  return { rest, times }
 }

@@ -71,6 +71,10 @@ test.each([
   ['Saved 2026/01/02 03:04 by ada', 'Saved 2026/01/02 03:05 by ada', true],
   ['Saved 2026/01/02 03:04 by ada', 'Saved 2026/01/02 03:05 by bob', false],
   [`nonce = "${ONE}"`, `nonce = "${OTHER}"`, true],
+  ['Saved 2026/12/18 19:43', 'Saved 2026/12/19 04:43', true],
+  ['Saved 2026/12/18 19:43', 'Saved 2022/09/03 17:15', false],
+  ['Made 2022/09/03 17:15, now 1767323045', 'Made 2022/09/03 17:15, now 1767323046', true],
+  ['Made 2022/09/03 17:15, rev 1767323045', 'Made 2022/09/03 17:16, rev 1662225300', false],
   ['Total 19.99', 'Total 19.98', false],
 ])('%s against %s looks generated: %s', (legacy, fresh, looksGenerated) => {
   expect(pages(`<p>${legacy}</p>`, `<p>${fresh}</p>`).differences).toMatchObject([{ looksGenerated }])
