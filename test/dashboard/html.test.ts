@@ -30,10 +30,10 @@ async function expectOnlyText(page) {
   expect(await page.content()).not.toContain('hunter2')
 }
 
-function captureFile(target) {
+function captureFile(target, answer) {
   const file = join(scratchDir(), 'capture.jsonl')
   const request = { method: 'GET', target, headers: ['Host', 'shop.test', 'X-Note', markup('request')] }
-  writeFileSync(file, `${JSON.stringify({ version: 1, time: '2026-03-02T09:14:07.120Z', request })}\n`)
+  writeFileSync(file, `${JSON.stringify({ version: 1, time: '2026-03-02T09:14:07.120Z', request, answer })}\n`)
   return file
 }
 
@@ -58,7 +58,18 @@ test('`replay --html` writes one file that opens offline, with markup as text', 
   expect([code, JSON.parse(stdout).mismatched]).toEqual([1, 1])
   const { page } = await openPage(context, pathToFileURL(file).href, { offline: true })
   await expectOnlyText(page)
+  await textOf(page.locator('.sides th').first()).toBe('legacy')
   await textOf(page.locator('main')).toMatch(/1 sent, 0 skipped, 0 matched, 1 mismatched.*1 of 1 answers differ/s)
+})
+
+test('the page of a replay names recorded answers, and requests without a route, for what they are', async (context) => {
+  const [target, file] = [await startBackend('new'), join(scratchDir(), 'replay.html')]
+  const capture = captureFile('/', { backend: 'new', status: 404, milliseconds: 1, headers: [], body: '' })
+  await run('strangler', ['replay', capture, '--target', target.url, '--html', file])
+  const { page } = await openPage(context, pathToFileURL(file).href, { offline: true })
+  await textOf(page.locator('h2').first()).toBe('Requests that no route claims')
+  await textOf(page.locator('.sides th')).toBe('recorded\nnew')
+  await textOf(page.locator('main')).not.toContain('legacy')
 })
 
 test('a bad --html is refused before anything is sent', async () => {

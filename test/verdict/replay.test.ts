@@ -82,6 +82,8 @@ test('writes are sent only when asked for, a bad record is skipped with its plac
     expect(stdout).toContain(said)
   expect(target.seen.map(({ method }) => method)).toEqual(['GET'])
   expect(await replay([file, '--target', target.url, '--writes'])).toMatchObject({ sent: 2, skipped: 1 })
+  const reads = await run('strangler', ['replay', fileWith(captureLine()), '--target', target.url])
+  expect(reads.stdout).toMatch(/1 sent, 0 skipped.*\n$/)
 })
 
 test('filters pick by host, path and method, and a dry run sends nothing', async () => {

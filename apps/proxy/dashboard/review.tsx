@@ -1,5 +1,6 @@
 import { type VNode, render } from 'preact'
 import type { Review } from '../src/report/html.js'
+import { NO_ROUTE } from '../src/routing/route.js'
 import { Empty, Panel } from './common/panel.js'
 import { Brand, ThemeButton } from './common/brand.js'
 import { dateTime } from './common/format.js'
@@ -28,7 +29,7 @@ function ReviewPage({ title, notes, failure, report }: Review): VNode {
         {routes
           .toSorted((one, other) => other.mismatched - one.mismatched)
           .map((route) => (
-            <Panel title={route.name}>
+            <Panel title={route.name === NO_ROUTE ? 'Requests that no route claims' : route.name}>
               <Differences report={route} opensFirst />
             </Panel>
           ))}

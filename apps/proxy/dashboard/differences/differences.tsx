@@ -27,7 +27,7 @@ export function Differences({ report, opensFirst, advice }: Props): VNode {
           <Figure name="compared" value={count(compared)} />
           <Figure name="mismatched" value={count(report.mismatched)} />
           <Figure name="not compared" value={count(report.skipped)} />
-          <Figure name="legacy p50 / p99" value={times(latency.legacy)} />
+          {latency.legacy && <Figure name="legacy p50 / p99" value={times(latency.legacy)} />}
           <Figure name="new p50 / p99" value={times(latency.new)} />
         </dl>
       )}

@@ -65,7 +65,10 @@ function Samples({ group }: { group: Group }): VNode | null {
           </div>
         )}
       </div>
-      <SideBySide rows={sample.context ?? [{ legacy: sample.legacy, new: sample.new, marked: true }]} />
+      <SideBySide
+        rows={sample.context ?? [{ legacy: sample.legacy, new: sample.new, marked: true }]}
+        isRecorded={!sample.legacyCurl}
+      />
       <Copyable label="Ask new" text={sample.curl}>
         {!/^(GET|HEAD|OPTIONS) /.test(sample.request) && 'This repeats a real write.'}
       </Copyable>

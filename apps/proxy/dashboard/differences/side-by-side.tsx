@@ -5,12 +5,12 @@ import { printable } from '../../src/report/report-text.js'
 
 type Row = NonNullable<Sample['context']>[number]
 
-export function SideBySide({ rows }: { rows: readonly Row[] }): VNode {
+export function SideBySide({ rows, isRecorded }: { rows: readonly Row[]; isRecorded: boolean }): VNode {
   return (
     <table class="sides">
       <thead>
         <tr>
-          <th class="legacy">legacy</th>
+          <th class="legacy">{isRecorded ? 'recorded' : 'legacy'}</th>
           <th class="new">new</th>
         </tr>
       </thead>
