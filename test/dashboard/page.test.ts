@@ -151,3 +151,11 @@ test('of 1,000 routes, one in trouble comes first and any can be found; of none,
   proxy.writeRoutes([])
   await textOf(page.locator('main')).toContain('No routes yet')
 })
+
+test('only a route that takes writes is warned that it has no sync', async (context) => {
+  const routes = [route('cart'), route('search', { match: { path: '/search', methods: 'GET' } })]
+  const { page } = await openPage(context, (await startMigration({}, routes)).proxy.admin)
+  await textOf(region(page, 'Sync')).toContain('does not reach legacy')
+  await page.getByRole('link', { name: /search/ }).click()
+  await textOf(region(page, 'Sync')).toContain('takes only reads')
+})

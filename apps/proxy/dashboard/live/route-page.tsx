@@ -62,7 +62,7 @@ export function RoutePage({ route, glance, fleet }: Props): VNode {
           <Standing name="Rollout" words={rolloutWords(route)}>
             <RolloutButton route={route} />
           </Standing>
-          <Standing name="Sync" words={syncWords(route, fleet?.away)} />
+          <Standing name="Sync" words={syncWords(route, fleet?.away, detail?.takesWrites)} />
         </div>
       </section>
       {error && error.status > 0 && <p class="notice bad">{error.message}</p>}

@@ -26,8 +26,10 @@ export function rolloutWords({ rollout }: RouteStatus): Words {
   return { tone, state, text: `${sentence(reason)}${next ? ` The next step is ${next}.` : ''}` }
 }
 
-export function syncWords({ sync, name, mode }: RouteStatus, journalIsAway = false): Words {
-  if (!sync) return off('A write that new serves does not reach legacy.')
+/** `takesWrites` is undefined until the proxy has said. */
+export function syncWords({ sync, name, mode }: RouteStatus, journalIsAway = false, takesWrites?: boolean): Words {
+  if (!sync && takesWrites) return off('A write that new serves does not reach legacy.')
+  if (!sync) return off(takesWrites === false ? 'The route takes only reads: it needs none.' : '')
   if (journalIsAway)
     return { tone: 'bad', state: 'no journal', text: 'Writes cannot be journaled while Redis is away.' }
   const { behind, parked, backlog, oldestSeconds } = sync

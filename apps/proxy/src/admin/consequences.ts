@@ -83,8 +83,11 @@ function whoIsChosen({ canary: { header, users } }: Route, { buckets }: Mode): s
     : 'With no canary header and no listed user, new serves nobody.'
 }
 
-function aboutWrites({ methods, mode: from, name }: Route, { sync }: RouteStatus, to: Mode): Said[] {
-  if (methods && !methods.some(isWrite)) return []
+export const takesWrites = ({ methods }: Route): boolean => !methods || methods.some(isWrite)
+
+function aboutWrites(route: Route, { sync }: RouteStatus, to: Mode): Said[] {
+  if (!takesWrites(route)) return []
+  const { mode: from, name } = route
   const [goesBack, promotes] = [servesFromNew(from) && isBeyond(from, to), servesFromNew(to) && isBeyond(to, from)]
   if (!sync) {
     return [

@@ -8,7 +8,7 @@ import type { LiveReport } from '../report/live-report.js'
 import { count, reportSchema } from '../report/report.js'
 import { type Mode, parseMode } from '../routing/mode.js'
 import type { Route } from '../routing/route.js'
-import { consequenceSchema, consequencesOf } from './consequences.js'
+import { consequenceSchema, consequencesOf, takesWrites } from './consequences.js'
 import { answering, sendError } from './answers.js'
 
 /** A few numbers for every route, where the whole report of 1,000 routes would be too much to poll. */
@@ -23,6 +23,7 @@ const detailSchema = z.object({
   course: courseSchema,
   report: reportSchema.shape.routes.element,
   rollback: consequences,
+  takesWrites: z.boolean(),
 })
 const previewSchema = z.object({ mode: z.string(), consequences })
 
@@ -69,6 +70,7 @@ export function addDashboardApi(parent: FastifyInstance, { table, cockpit, repor
         course: timeline.courseOf(route.name),
         report: report.tally.reportOf(route.name),
         rollback: foresee(route, SHADOW),
+        takesWrites: takesWrites(route),
       }
     })
     const schema = { params, querystring, ...answering(previewSchema) }
