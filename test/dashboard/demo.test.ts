@@ -52,7 +52,7 @@ test('a mismatch appears, and opens side by side with a command that repeats it'
     await textOf(button(group, `Copy: ${label}`)).toBe('Copied')
     return page.evaluate('navigator.clipboard.readText()')
   }
-  expect(await copied('Ignore')).toBe('ignore: ["$.attributes.postcode"]')
+  expect(await copied('Ignore')).toBe('"$.attributes.postcode"')
   expect(String(execSync(await copied('Ask new'), { env: { PATH: process.env.PATH } }))).toContain('"postcode":150')
 })
 

@@ -59,6 +59,7 @@ test('`replay --html` writes one file that opens offline, with markup as text', 
   const { page } = await openPage(context, pathToFileURL(file).href, { offline: true })
   await expectOnlyText(page)
   await textOf(page.locator('.sides th').first()).toBe('legacy')
+  await textOf(page.locator('details', { hasText: 'another value' })).toMatch(/ignore: \[(".+")\].*Or add\s+\1\n/s)
   await textOf(page.locator('main')).toMatch(/1 sent, 0 skipped, 0 matched, 1 mismatched.*1 of 1 answers differ/s)
 })
 

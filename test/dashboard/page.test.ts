@@ -159,3 +159,15 @@ test('only a route that takes writes is warned that it has no sync', async (cont
   await page.getByRole('link', { name: /search/ }).click()
   await textOf(region(page, 'Sync')).toContain('takes only reads')
 })
+
+test('the rule to copy is a whole key, and only an entry once the route has that list', async (context) => {
+  const { proxy, legacy, fresh } = await startMigration({}, [route('cart', { mode: 'shadow' })])
+  ;[legacy.answer, fresh.answer] = [json({ n: 1 }), json({ n: 2 })]
+  await fetch(`${proxy.url}/cart`)
+  const { page } = await openPage(context, proxy.admin)
+  await page.locator('summary').click()
+  const offered = textOf(page.locator('.copyable', { hasText: 'Ignore' }).locator('div > code'))
+  await offered.toBe('ignore: ["$.n"]')
+  proxy.writeRoutes([route('cart', { mode: 'shadow', compare: { ignore: ['html:div.ad'] } })])
+  await offered.toBe('"$.n"')
+})

@@ -1,10 +1,11 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Group, Sample } from '../../src/report/report.js'
+import type { Group } from '../../src/report/report.js'
 import { printable } from '../../src/report/report-text.js'
 import { Copyable } from '../common/copyable.js'
 import { compact, count, moment } from '../common/format.js'
 import { Badge } from '../common/panel.js'
+import { Rule } from './rule.js'
 import { SideBySide } from './side-by-side.js'
 
 const KINDS: Record<Group['kind'], string> = {
@@ -75,26 +76,5 @@ function Samples({ group }: { group: Group }): VNode | null {
       {sample.legacyCurl && <Copyable label="Ask legacy" text={sample.legacyCurl} />}
       <Rule group={group} sample={sample} />
     </div>
-  )
-}
-
-function Rule({ group: { kind, path, suggestion }, sample }: { group: Group; sample: Sample }): VNode {
-  const rule = sample.rule ?? suggestion
-  if (!rule) {
-    const why = path === 'status' ? 'No rule leaves out a status.' : 'No rule could be made from this sample.'
-    return (
-      <div class="copyable">
-        <span class="label">Ignore</span>
-        <p class="quiet">{why}</p>
-      </div>
-    )
-  }
-  return (
-    <Copyable label="Ignore" text={rule}>
-      Goes under the route’s <code>compare</code> key,{' '}
-      {kind === 'header' ? 'in place of its list of headers.' : 'after any entries that the list has.'}
-      {kind === 'line' && ' It masks this sample’s place only.'}
-      {kind !== 'line' && ['body', '$'].includes(path) && ' It leaves out the whole body.'}
-    </Copyable>
   )
 }

@@ -7,6 +7,7 @@ import { RouteCharts } from '../charts/route-charts.js'
 import { moment } from '../common/format.js'
 import { Badge, Panel } from '../common/panel.js'
 import { Differences } from '../differences/differences.js'
+import { RouteLists } from '../differences/rule.js'
 import { ModeDialog } from '../steer/mode-dialog.js'
 import { nextStop } from '../steer/modes.js'
 import { ResetButton } from '../steer/reset.js'
@@ -79,14 +80,16 @@ export function RoutePage({ route, glance, fleet }: Props): VNode {
             <RecentChanges history={history} />
           </div>
           <Panel title="Differences" aside={glance && <ResetButton since={glance.since} />}>
-            <Differences
-              report={detail.report}
-              advice={
-                route.mode === 'shadow'
-                  ? 'Comparisons begin with the route’s next request.'
-                  : 'Answers are compared in shadow, and later on a route with sync or a guard.'
-              }
-            />
+            <RouteLists.Provider value={detail.lists}>
+              <Differences
+                report={detail.report}
+                advice={
+                  route.mode === 'shadow'
+                    ? 'Comparisons begin with the route’s next request.'
+                    : 'Answers are compared in shadow, and later on a route with sync or a guard.'
+                }
+              />
+            </RouteLists.Provider>
           </Panel>
         </>
       )}

@@ -24,6 +24,8 @@ const detailSchema = z.object({
   report: reportSchema.shape.routes.element,
   rollback: consequences,
   takesWrites: z.boolean(),
+  /** Which lists the route's `compare` key has now. A sample may be older than they are. */
+  lists: z.object({ ignore: z.boolean(), mask: z.boolean() }),
 })
 const previewSchema = z.object({ mode: z.string(), consequences })
 
@@ -65,12 +67,14 @@ export function addDashboardApi(parent: FastifyInstance, { table, cockpit, repor
     })
     api.get<Call>('/dashboard/:name', { schema: { params, ...answering(detailSchema) } }, ({ params }): Detail => {
       const route = cockpit.control.route(params.name)
+      const { ignore, ignoreHtml, mask } = route.compare
       return {
         host: hostname(),
         course: timeline.courseOf(route.name),
         report: report.tally.reportOf(route.name),
         rollback: foresee(route, SHADOW),
         takesWrites: takesWrites(route),
+        lists: { ignore: ignore.length + ignoreHtml.length > 0, mask: mask.length > 0 },
       }
     })
     const schema = { params, querystring, ...answering(previewSchema) }
