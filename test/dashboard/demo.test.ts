@@ -74,6 +74,13 @@ test('a mode change from the page moves traffic, and one button moves it back', 
   await textOf(page.locator('tbody')).toMatch(/shadow → full\s+operator 127.0.0.1\s+the writer is back/)
 })
 
+test('a share of the reads moves too', async (context) => {
+  const { page } = await openPage(context, `${dashboard}#/routes/profile-read`)
+  await button(page, '50%').click()
+  await button(page, 'Move to 50%').click()
+  await textOf(region(page, 'Requests a second')).toMatch(/new [1-9]/)
+})
+
 test('with --stay the demo serves until it is interrupted', async () => {
   expect((await fetch(proxy)).status).toBe(200)
   expect(await demo.stop('SIGINT')).toBe(0)

@@ -15,6 +15,7 @@ import { RollbackButton, RollbackLosses } from '../steer/rollback.js'
 import { RolloutButton } from '../steer/rollout.js'
 import { Track } from '../steer/track.js'
 import { RecentChanges, type Trail } from './history.js'
+import { IdleShare } from './idle-share.js'
 import { type Words, guardWords, rolloutWords, syncWords } from './route-words.js'
 import { useKey } from './use-key.js'
 
@@ -56,6 +57,7 @@ export function RoutePage({ route, glance, fleet }: Props): VNode {
         </div>
         <RollbackLosses route={route} consequences={detail?.rollback ?? []} />
       </header>
+      {detail && <IdleShare route={route} course={detail.course} history={history} />}
       <section class="panel" aria-label="Where the route stands">
         <Track route={route} propose={propose} />
         <div class="standing">

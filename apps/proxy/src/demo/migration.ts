@@ -90,6 +90,7 @@ function writeRoutes(file: string, updateKeys: string[], draftUrl: string): void
     'name: profile-read',
     'match: { path: /api/v1/profile/:id, methods: GET }',
     'rewrite: /api/v2/profile/:id',
+    'user: [param:id]',
     'to: draft',
     'mode: shadow',
     'compare: { ignore: [$.last_updated_ts] }',
