@@ -78,6 +78,25 @@ test('the keyboard alone finds a route, opens a difference, changes the mode and
   await textOf(page.locator('.route-head')).toContain('legacy lacks any write that new has served')
   await tabTo('Roll back')
   await shownMode(page).toBe('shadow')
+  // A browser takes the focus from a disabled button only as it draws.
+  await page.screenshot()
+  expect(await focused()).toBe('Roll back to shadow')
+})
+
+test('an Enter before the consequences have shown confirms nothing, and the dialog says so', async (context) => {
+  const { proxy } = await startMigration({ MIGRATION_MODE: 'shadow' })
+  const { page, requests } = await openPage(context, proxy.admin)
+  let release
+  const released = new Promise((resolve) => (release = resolve))
+  await page.route(/preview/, (request) => released.then(() => request.continue()))
+  await button(page, 'Change mode…').click()
+  await page.keyboard.type('full\n')
+  await textOf(page.getByRole('dialog')).toContain('Waiting for the consequences')
+  release()
+  await textOf(page.getByRole('dialog')).toMatch(/New answers every request.*Not done yet/s)
+  expect(requests.filter((url) => url.endsWith('/mode'))).toEqual([])
+  await page.keyboard.press('Enter')
+  await shownMode(page).toBe('full')
 })
 
 test('a route that is behind says so, and cannot be promoted', async (context) => {

@@ -9,21 +9,25 @@ interface Props {
   readonly verb: string
   /** Undefined while there is nothing that could be confirmed. */
   readonly action: Action | undefined
+  /** The consequences are on their way. Until they show, nothing is confirmed. */
+  readonly isWaiting?: boolean
   readonly close: () => void
   readonly children?: ComponentChildren
 }
 
 const LEADS = { note: '', warning: 'Mind: ', loss: 'Risk of loss: ', refusal: 'Not possible: ' }
 
-export function Confirmation({ title, consequences, verb, action, close, children }: Props): VNode {
+export function Confirmation({ title, consequences, verb, action, isWaiting, close, children }: Props): VNode {
   const dialog = useRef<HTMLDialogElement>(null)
   const [busy, setBusy] = useState(false)
   const [problem, setProblem] = useState<string>()
+  const [wasEarly, setWasEarly] = useState(false)
   useLayoutEffect(() => dialog.current?.showModal(), [])
 
   function submit(event: Event): void {
     event.preventDefault()
-    if (!action || busy) return
+    setWasEarly(Boolean(isWaiting))
+    if (isWaiting || !action || busy) return
     setBusy(true)
     act(action)
       .then(() => dialog.current?.close())
@@ -35,7 +39,7 @@ export function Confirmation({ title, consequences, verb, action, close, childre
       <form onSubmit={submit}>
         <h2>{title}</h2>
         {children}
-        <ul class="consequences" aria-label="What will happen" aria-live="polite">
+        <ul class="consequences" aria-label="What will happen" aria-live="polite" aria-busy={isWaiting}>
           {consequences.map(({ weight, text }) => (
             <li class={weight}>
               <span class="unseen">{LEADS[weight]}</span>
@@ -49,12 +53,17 @@ export function Confirmation({ title, consequences, verb, action, close, childre
           </p>
         )}
         <footer>
+          <p aria-live="polite">
+            {wasEarly && (isWaiting ? 'Waiting for the consequences…' : action && 'Not done yet: read, then confirm.')}
+          </p>
           <button type="button" onClick={() => dialog.current?.close()}>
             Cancel
           </button>
           <button
             class={consequences.some(({ weight }) => weight === 'loss') ? 'primary bad' : 'primary'}
-            disabled={!action}
+            // Enter in a field is not heard while this is disabled.
+            disabled={!action && !isWaiting}
+            aria-disabled={isWaiting}
             aria-busy={busy}
           >
             {verb}

@@ -44,6 +44,7 @@ export function ModeDialog({
       consequences={consequences}
       verb={data ? `Move to ${data.mode}` : 'Move'}
       action={data && actionOf(data)}
+      isWaiting={!data && !error}
       close={close}
     >
       <fieldset disabled={drops}>

@@ -14,12 +14,13 @@ export function RollbackButton({ route: { name, mode } }: { route: RouteStatus }
       done: `${name} is rolled back to shadow: legacy serves everyone.`,
     })
   const isPossible = servesFromNew(mode)
+  // A disabled button would drop the keyboard's focus.
   return (
     <button
       class="primary bad"
-      disabled={!isPossible}
+      aria-disabled={!isPossible}
       title={isPossible ? 'At once, with no confirmation' : 'Legacy serves everyone already'}
-      onClick={rollBack}
+      onClick={isPossible ? rollBack : undefined}
     >
       Roll back to shadow
     </button>
