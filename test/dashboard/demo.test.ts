@@ -25,6 +25,9 @@ async function servedBy() {
 
 test('a fresh page tells the story so far', async (context) => {
   const { page } = await openPage(context, dashboard)
+  await textOf(page.locator('h1')).toBe('profile-read')
+  await textOf(page.locator('.routes .badge')).toBe('rolled back\ndiffers')
+  await page.getByRole('link', { name: /profile-update/ }).click()
   await shownMode(page).toBe('shadow')
   await textOf(region(page, 'Guard')).toMatch(/rolled back\s+New failed \d+/)
   await textOf(region(page, 'Rollout')).toContain('paused')
@@ -57,7 +60,7 @@ test('a mismatch appears, and opens side by side with a command that repeats it'
 })
 
 test('a mode change from the page moves traffic, and one button moves it back', async (context) => {
-  const { page } = await openPage(context, dashboard)
+  const { page } = await openPage(context, `${dashboard}#/routes/profile-update`)
   await button(page, 'full').click()
   await textOf(page.getByRole('dialog')).toMatch(/New answers every request.*The verdict is bad/s)
   expect(await servedBy()).toBe('legacy')

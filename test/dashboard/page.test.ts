@@ -160,6 +160,7 @@ test('of 1,000 routes, one in trouble comes first and any can be found; of none,
   const entries = page.locator('.routes a')
   await textOf(entries.first()).toMatch(/r900.*behind/s)
   expect(await entries.count()).toBe(100)
+  await textOf(page.locator('h1')).toBe('r900')
   await page.getByLabel('Filter routes').fill('r999')
   await entries.filter({ hasText: 'r999' }).click()
   await textOf(page.locator('h1')).toBe('r999')

@@ -12,6 +12,7 @@ import { Notices } from './notices.js'
 import { routeLink, usePlace } from './place.js'
 import { RouteList } from './route-list.js'
 import { RoutePage } from './route-page.js'
+import { mostPressing } from './route-words.js'
 import { TopBar } from './top-bar.js'
 
 export function App(): VNode {
@@ -21,9 +22,9 @@ export function App(): VNode {
 }
 
 function Cockpit({ status, lostAt }: { status: Status; lostAt: number | undefined }): VNode {
-  const { data: glance } = usePoll<Glance>('dashboard')
+  const { data: glance, error } = usePoll<Glance>('dashboard')
   const place = usePlace()
-  const name = place.route ?? status.routes[0]?.name
+  const name = place.route ?? ((glance ?? error) && mostPressing(status.routes, glance)?.name)
   const route = status.routes.find((known) => known.name === name)
   const heading = place.page === 'routes' ? route && `${route.name}: ${route.mode}` : place.page
   useEffect(() => {
@@ -39,6 +40,7 @@ function Cockpit({ status, lostAt }: { status: Status; lostAt: number | undefine
     if (place.page === 'history') return <HistoryPage />
     if (place.page === 'coverage') return glance ? <Coverage coverage={glance.coverage} /> : <Empty title="Loading…" />
     if (route) return <RoutePage key={route.name} route={route} glance={glance} fleet={status.fleet} />
+    if (status.routes.length > 0 && !name) return <Empty title="Loading…" />
     if (status.routes.length > 0)
       return (
         <Empty title={`No route is named ${name}`}>It may have left the routes file. Choose one from the list.</Empty>

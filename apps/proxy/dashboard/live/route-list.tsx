@@ -11,6 +11,7 @@ import { guardWords, troubleOf } from './route-words.js'
 import { useKey } from './use-key.js'
 
 const MOST_SHOWN = 100
+const DIFFERS = 'differs'
 
 interface Props {
   readonly routes: readonly RouteStatus[]
@@ -25,7 +26,7 @@ export function RouteList({ routes, glance, chosen }: Props): VNode {
   const figures = new Map(glance?.routes.map((route) => [route.name, route]))
   const matching = routes
     .filter((route) =>
-      [route.name, route.path, route.mode, troubleOf(route)]
+      [route.name, route.path, route.mode, troubleOf(route), figures.get(route.name)?.mismatched ? DIFFERS : '']
         .join(' ')
         .toLowerCase()
         .includes(filter.trim().toLowerCase()),
@@ -101,6 +102,8 @@ function Entry({
         </span>
         {trouble ? (
           <Badge tone="bad">{trouble}</Badge>
+        ) : mismatched > 0 && tone !== 'good' ? (
+          <Badge tone="warn">{DIFFERS}</Badge>
         ) : (
           route.guard && <Badge tone={tone}>{tone === 'good' ? state : 'no verdict'}</Badge>
         )}

@@ -1,3 +1,4 @@
+import type { Glance } from '../../src/admin/dashboard-api.js'
 import type { RouteStatus } from '../../src/cockpit/status.js'
 import { compact, counted, moment, sentence } from '../common/format.js'
 import type { Tone } from '../common/panel.js'
@@ -55,4 +56,16 @@ export function syncWords({ sync, name, mode }: RouteStatus, journalIsAway = fal
 /** In a word or two, what needs an operator. */
 export function troubleOf(route: RouteStatus): string | undefined {
   return [guardWords(route), syncWords(route)].find(({ tone }) => tone === 'bad')?.state
+}
+
+/** The route to open on. One that the guard has rolled back is safe, so it yields to one whose answers differ. */
+export function mostPressing(routes: readonly RouteStatus[], glance: Glance | undefined): RouteStatus | undefined {
+  const differing = glance?.routes.find(({ mismatched }) => mismatched > 0)?.name
+  const troubled = routes.filter(troubleOf)
+  return (
+    troubled.find((route) => guardWords(route).state !== 'rolled back' || syncWords(route).tone === 'bad') ??
+    routes.find(({ name }) => name === differing) ??
+    troubled[0] ??
+    routes[0]
+  )
 }
