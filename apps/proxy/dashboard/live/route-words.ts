@@ -30,7 +30,7 @@ export function rolloutWords({ rollout }: RouteStatus): Words {
 /** `takesWrites` is undefined until the proxy has said. */
 export function syncWords({ sync, name, mode }: RouteStatus, journalIsAway = false, takesWrites?: boolean): Words {
   if (!sync && takesWrites) return off('A write that new serves does not reach legacy.')
-  if (!sync) return off(takesWrites === false ? 'The route takes only reads: it needs none.' : '')
+  if (!sync) return off(takesWrites === false ? 'Not needed: the route takes only reads.' : '')
   if (journalIsAway)
     return { tone: 'bad', state: 'no journal', text: 'Writes cannot be journaled while Redis is away.' }
   const { behind, parked, backlog, oldestSeconds } = sync
