@@ -52,7 +52,10 @@ export async function measureMemory(origins: Origins): Promise<void> {
     [
       `${CONNECTIONS} busy connections`,
       origins,
-      (port) => wrk(port, 15, CONNECTIONS).then(({ requests, errors }) => `${requests} requests, ${errors} errors`),
+      (port) =>
+        wrk(port, 15, CONNECTIONS).then(
+          ({ requests, errors, late }) => `${requests} requests, ${errors - late} errors, ${late} over 10 s`,
+        ),
     ],
   ]
   const rows = []

@@ -20,8 +20,8 @@ function request()
 end
 function done(summary, latency)
   local e = summary.errors
-  print(string.format('RESULT {"requests":%d,"seconds":%f,"p99":%f,"errors":%d}', summary.requests,
-    summary.duration / 1e6, latency:percentile(99) / 1e3, e.connect + e.read + e.write + e.status + e.timeout))
+  print(string.format('RESULT {"requests":%d,"seconds":%f,"p99":%f,"errors":%d,"late":%d}', summary.requests,
+    summary.duration / 1e6, latency:percentile(99) / 1e3, e.connect + e.read + e.write + e.status + e.timeout, e.timeout))
 end
 `,
 )
@@ -32,6 +32,8 @@ export interface Load {
   /** In milliseconds. */
   readonly p99: number
   readonly errors: number
+  /** Those of the errors that were answers after more than 10 seconds. */
+  readonly late: number
 }
 
 export async function wrk(port: number, seconds: number, connections = 64, path = UPDATE_PATH): Promise<Load> {
