@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8'
 import type { Command } from 'commander'
 import { createLogger } from '#service/logger.js'
 import { stopOnSignal } from '#service/shutdown.js'
@@ -23,6 +24,8 @@ export function addProxyCommand(program: Command): void {
     .action(async () => {
       const settings = readProxySettings(process.env)
       const log = createLogger('strangler', settings.LOG_LEVEL)
+      // After a burst of copies that hang, V8 would take every later request for long-lived, and pause clients to clear them.
+      setFlagsFromString('--no-allocation-site-pretenuring')
       const { buildProxy } = await import('../proxy.js')
       const proxy = await buildProxy(settings, log)
       process.on('SIGHUP', () => proxy.reload())
