@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { ROOT, scratchDir } from '#test/processes.js'
 import { needs } from '#test/system.js'
-import { Visitor, copyOfWiki, newWiki, serveWiki } from './dokuwiki.fixture.js'
+import { Visitor, copyDataAgain, copyOfWiki, newWiki, serveWiki } from './dokuwiki.fixture.js'
 import { SECTIONS, startReader } from './reader.fixture.js'
 
 const SITE = 'A site of HTML pages'
@@ -96,6 +96,7 @@ test('DokuWiki works through the proxy, and the report singles out a change in i
   expect([planted.count, planted.suggestion]).toEqual([4, undefined])
   await reader.run(rules)
   await reader.run(reset)
+  copyDataAgain(wiki, copy)
   expect((await trial('second', secondReport)).paths).toEqual([PLANTED])
 
   for (const file of ['data/pages/topic2.txt', 'data/media/second.pdf']) {

@@ -14,9 +14,11 @@ test('every replica reports what all have seen, once, through restarts of Redis 
   await round()
   await Promise.all(replicas.map(reportOf))
   await redis.stop()
+  await expect.poll(replicas[0].isAway).toBe(true)
   await round()
   await redis.start()
   await round()
+  await expect.poll(replicas[0].isAway).toBe(false)
   await replicas[0].stop()
   replicas[0] = await join()
   for (const replica of replicas) {

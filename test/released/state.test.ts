@@ -7,7 +7,7 @@ import { startMigration } from '#test/proxy.js'
 
 test('modes, audit trail, report and journal of format version 1 open whole', async () => {
   const STATE_DIR = scratchDir()
-  execFileSync('tar', ['-xzf', join(ROOT, 'test/released/state-v1.tgz'), '-C', STATE_DIR])
+  execFileSync('tar', ['-xzf', join(ROOT, 'test/released/state-v1.tar.gz'), '-C', STATE_DIR])
   const route = { name: 'things', match: { path: '/things' }, sync: true, mode: '10%' }
   const { proxy, fresh } = await startMigration({ STATE_DIR }, [route])
   const api = async (path) => (await fetch(`${proxy.admin}/api/${path}`)).json()
