@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { Fleet } from '../fleet/fleet.js'
 import { SharedHash, hasLost } from '../fleet/shared-hash.js'
 import { PATIENCE_MS } from '../state/saver.js'
@@ -57,7 +56,7 @@ export class SharedLedger implements Ledger {
 
   async saved(): Promise<boolean> {
     const last = this.unsent.at(-1)
-    if (last && !this.fleet.away) await Promise.race([this.fleet.beatNow(), sleep(PATIENCE_MS, null, { ref: false })])
+    if (last) await this.fleet.refresh(PATIENCE_MS)
     return !last || !this.unsent.includes(last)
   }
 

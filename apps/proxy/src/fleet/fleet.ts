@@ -104,8 +104,8 @@ export class Fleet {
   }
 
   /** Hears what the others have done up to now, unless that takes long. */
-  async refresh(): Promise<void> {
-    if (!this.away) await Promise.race([this.beats.run(), sleep(REFRESH_MS, undefined, { ref: false })])
+  async refresh(patience = REFRESH_MS): Promise<void> {
+    if (!this.away) await this.beats.runWithin(patience)
   }
 
   async run<T>(script: Script<T>, ...args: Argument[]): Promise<T> {

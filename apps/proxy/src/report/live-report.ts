@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { LiveTable } from '../config/live-table.js'
 import type { Exchange, Observer } from '../forward/exchange.js'
 import type { Metrics } from '../metrics/metrics.js'
@@ -58,8 +57,7 @@ export class LiveReport implements Observer, Gathered {
 
   /** In a fleet, hands this replica's counts in and fetches the others'. */
   async share(): Promise<void> {
-    if (this.parts.reportKeeper.isShared)
-      await Promise.race([this.keeping.run(), sleep(PATIENCE_MS, undefined, { ref: false })])
+    if (this.parts.reportKeeper.isShared) await this.keeping.runWithin(PATIENCE_MS)
   }
 
   read(): Report {

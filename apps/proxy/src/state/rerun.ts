@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+
 /** Runs one task, never twice at once. All who ask during a run share the next. The task must not reject. */
 export class Rerun {
   private last: Promise<void> = Promise.resolve()
@@ -14,6 +16,11 @@ export class Rerun {
       this.waiting = false
       return this.task()
     }))
+  }
+
+  /** As `run`, but waits no longer than this. The run goes on. */
+  runWithin(milliseconds: number): Promise<void> {
+    return Promise.race([this.run(), sleep(milliseconds, undefined, { ref: false })])
   }
 
   /** Waits for the runs that were asked for, and takes no more. */

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { Rerun } from './rerun.js'
 import type { Store } from './store.js'
 
@@ -30,7 +29,7 @@ export class Saver<T> {
   /** Whether every change so far is kept. It waits for the saves under way, but not for long. */
   async saved(): Promise<boolean> {
     const { changes } = this
-    await Promise.race([this.saves.run(), sleep(PATIENCE_MS, undefined, { ref: false })])
+    await this.saves.runWithin(PATIENCE_MS)
     return this.kept >= changes
   }
 
